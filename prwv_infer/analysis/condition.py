@@ -1,23 +1,26 @@
-"""`compare` and `check`, and both together for one condition, as the plain values of `results.json`."""
+"""`compare` and `check`, and both together for one condition."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from prwv_infer import theory
 from prwv_infer.assessment import comparison, msd_agreement, verdict
 from prwv_infer.assessment.checking.checks import FEW_REPLICATES, against_simulations
 from prwv_infer.assessment.findings import Finding
-from prwv_infer.assessment.ranking import best
-from prwv_infer.files import strict
+from prwv_infer.assessment.ranking import Entry, best
+from prwv_infer.inference.cells import all_cells
 from prwv_infer.inference.result import QUANTILES, Fit
+from prwv_infer.report import movies
 from prwv_infer.report.checks import Checks, flags
+from prwv_infer.report.saved import HEADLINE, STATES
 from prwv_infer.report.verdicts import Comparison
 from prwv_infer.report.wording import say
+from prwv_infer.tracks import Tracks
 
-_HEADLINE = ("v0", "mean_speed", "median_persistence", "typical_diffusion")
-_ANSWERS = [name for name in verdict.RULES if name in Comparison.__dataclass_fields__]
+_MOST_MISSES = 2  # Of each kind in a verdict. The checks hold them all.
 
 
 def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, refit: bool = True, cores: int | None = None) -> Comparison:
@@ -25,33 +28,26 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, refit: bool = True, core
 
     Args:
         fits: The fits; a mapping gives them names of your own.
-        refit: Allow further sampling where the verdict needs it: to leave out cells with a high Pareto k exactly,
-            and to test variation in speed and persistence within a richer model that has beaten the others.
+        refit: Where cells with a high Pareto k could change the verdict, leave them out exactly, by further sampling.
         cores: Threads for that sampling; all by default.
     """
-    return _compared(fits, refit, cores)[0]
-
-
-def _compared(
-    fits: Iterable[Fit] | Mapping[str, Fit], refit: bool, cores: int | None
-) -> tuple[Comparison, list[Finding]]:
     entries = comparison.scored(fits, refit, cores)
-    found, chosen = verdict.judge(entries), best(entries)
-    told = [*found.values(), *(verdict.estimates(chosen.fit) if chosen.fit.converged else ())]
+    return _compared(entries, best(entries), refit)[0]
+
+
+def _compared(entries: Sequence[Entry], headline: Entry, refitted: bool) -> tuple[Comparison, list[Finding]]:
+    """The comparison, with the estimates of the `headline` fit, and its findings."""
+    found = verdict.judge(entries, headline)
+    told = [*found.values(), *(verdict.estimates(headline.fit) if headline.fit.converged else ())]
     result = Comparison(
         table=comparison.table(entries),
-        best=chosen.name,
-        resolved=verdict.is_resolved(chosen.fit),
+        best=best(entries).name,
+        resolved=verdict.is_resolved(headline.fit),
         sentences=say(told),
-        warnings=say(comparison.doubts(entries, refit)),
-        **{name: found[name].answer for name in _ANSWERS if name in found},
+        warnings=say(comparison.doubts(entries, refitted)),
+        **{name: found[name].answer for name in verdict.QUESTIONS if name in found},
     )
     return result, told
-
-
-def as_entries(findings: Iterable[Finding]) -> list[dict[str, Any]]:
-    """Findings as `results.json` holds them."""
-    return [{"kind": f.kind, "outcome": f.outcome, "answer": f.answer, "text": say([f])[0]} for f in findings]
 
 
 def check(fit: Fit, *, seed: int | None = None, replicates: int | None = None, prior: bool = False) -> Checks:
@@ -63,49 +59,113 @@ def check(fit: Fit, *, seed: int | None = None, replicates: int | None = None, p
         replicates: Number of simulated experiments: by default 200, falling to 60 for the largest data sets.
         prior: Draw the parameters from the priors and not from the posterior.
     """
-    measured, found = against_simulations(fit, seed, replicates, bool(prior))
-    return Checks(
-        fit.model.name,
-        bool(prior),
-        units=fit.units,
-        sentences=say(found),
-        flags={} if prior else flags(fit),
-        **measured._asdict(),
-    )
+    return _checked(fit, seed, replicates, bool(prior))[0]
 
 
-def assess(task: tuple[Sequence[Fit], int]) -> dict[str, Any]:
-    """Given fits and a number of threads: the `verdict`, and by model the `checks`, `msd` and `elpd`."""
-    fits, threads = task
-    named = {fit.model.name: fit for fit in fits}
-    compared, told = _compared(named, True, threads)
-    counts = dict.fromkeys(named, FEW_REPLICATES) | {compared.best: None}
-    checks = {name: check(fit, replicates=counts[name]) for name, fit in named.items() if fit.tracks is not None}
-    chosen, checked = named[compared.best], checks.get(compared.best)
-    estimates = msd_agreement.estimates(named)
-    remarks = msd_agreement.disagreement(estimates, compared.best)
-    count = 0 if chosen.tracks is None else len(set(chosen.tracks.labels.get("replicate", ())))
-    if count > 1 and chosen.model.varying:
-        remarks.append(Finding("pooling", replicates=count))
-    sentences = [*compared.sentences, *say(remarks)]
-    warnings = [*compared.warnings, *(checked._misfit() if checked else ())]
-    entry = {name: getattr(compared, name) for name in ("best", *_ANSWERS, "resolved")} | {
-        "headline": {name: row for name, row in verdict.rows_of(chosen).items() if name in _HEADLINE},
-        "findings": as_entries([*sorted(told, key=lambda found: found.kind in ("duel", "choice")), *remarks]),
-        "adequate": checked and checked.adequate,
-        "text": " ".join([*warnings, *sentences]),
-        "sentences": sentences,
-        "warnings": [*warnings, *(checked.flags.values() if checked else ())],
-        "comparison": compared._to_json(),
-        "msd_estimates": estimates,
-    }
-    return strict(
-        {
-            "verdict": entry,
-            "checks": {name: each._to_json() for name, each in checks.items()},
-            "msd": {name: checks[name].msd if checks else _fitted_curve(fit) for name, fit in named.items()},
-            "elpd": compared.table["elpd"].to_dict(),
+def _checked(fit: Fit, seed: int | None, replicates: int | None, prior: bool) -> tuple[Checks, list[Finding]]:
+    measured, found = against_simulations(fit, seed, replicates, prior)
+    about: dict[str, Any] = {"units": fit.units, "sentences": say(found), "flags": {} if prior else flags(fit)}
+    return Checks(fit.model.name, prior, **about, **measured._asdict()), found
+
+
+class Statement(NamedTuple):
+    """A finding in words."""
+
+    kind: str
+    outcome: str
+    answer: bool | None
+    text: str
+
+    @classmethod
+    def of(cls, found: Finding) -> "Statement":
+        """Put a finding into words."""
+        return cls(found.kind, found.outcome, found.answer, say([found])[0])
+
+
+class Task(NamedTuple):
+    """One condition's fits, the name of the headline `model`, all its `cells`, and the `threads` to use."""
+
+    fits: Sequence[Fit]
+    model: str
+    cells: Tracks | pd.DataFrame
+    threads: int
+
+
+class Assessment(NamedTuple):
+    """What the fits of one condition say.
+
+    Attributes:
+        model: Name of the headline model, from which `headline`, `misfit` and the cells' `estimates` come.
+        checks: By model, as is `msd`. A fit to a bare curve has none.
+        misfit: The worst of its failed checks that bear on the estimates; empty if there is none.
+        cells: The measured values of all the cells, with their estimates of speed and persistence.
+    """
+
+    model: str
+    comparison: Comparison
+    headline: dict[str, dict[str, Any]]
+    statements: list[Statement]
+    warnings: list[str]
+    checks: dict[str, Checks]
+    misfit: str
+    msd: dict[str, dict[str, Any]]
+    msd_estimates: list[dict[str, Any]]
+    estimates: pd.DataFrame | None
+    cells: pd.DataFrame | None
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain values that `from_json` turns back into this."""
+        return self._asdict() | {
+            "comparison": self.comparison._to_json(),
+            "checks": {name: each._to_json() for name, each in self.checks.items()},
+            **{name: movies.to_json(getattr(self, name)) for name in ("estimates", "cells")},
         }
+
+    @classmethod
+    def from_json(cls, content: Mapping[str, Any]) -> "Assessment":
+        """What an earlier run of this code found."""
+        return cls(*(content[name] for name in cls._fields))._replace(
+            comparison=Comparison._from_json(content["comparison"]),
+            statements=[Statement(*each) for each in content["statements"]],
+            checks={name: Checks._from_json(each) for name, each in content["checks"].items()},
+            estimates=movies.from_json(content["estimates"]),
+            cells=movies.from_json(content["cells"]),
+        )
+
+
+def assess(task: Task) -> Assessment:
+    """Compare and check the fits of one condition, and give each of its cells the headline model's estimates."""
+    named = {fit.model.name: fit for fit in task.fits}
+    entries, fit = comparison.scored(named, refit=False, cores=task.threads), named[task.model]
+    compared, told = _compared(entries, next(each for each in entries if each.fit is fit), refitted=False)
+    counts = dict.fromkeys(named, FEW_REPLICATES) | {task.model: None}
+    checked = {name: _checked(each, None, counts[name], False) for name, each in named.items() if each.tracks}
+    checks, missed = {name: each[0] for name, each in checked.items()}, checked[task.model][1] if checked else []
+    failed = [found for found in missed if found.kind in ("msd_miss", "miss")][:_MOST_MISSES]
+    at_risk = bool(checks) and not checks[task.model]._bearing["passed"].all()
+    doubts = [Finding("misfit", model=task.model, misses=failed)] if at_risk else failed
+    msd_estimates = msd_agreement.estimates(named)
+    remarks = [found for found in missed if found.kind == "feature"][:_MOST_MISSES]
+    remarks += msd_agreement.disagreement(msd_estimates)
+    estimates = cells = None
+    if isinstance(task.cells, Tracks):
+        estimates = all_cells(fit, task.cells, task.threads) if fit.likelihood == "tracks" else None
+        cells = movies.cells(fit, task.cells, estimates)
+        if (count := len(set(task.cells.labels.get("replicate", ())))) > 1 and fit.model.varying:
+            remarks.append(Finding("pooling", replicates=count))
+    told.sort(key=lambda found: found.kind in ("duel", "choice"))
+    return Assessment(
+        task.model,
+        compared,
+        {name: row for name, row in verdict.rows_of(fit).items() if name in (*HEADLINE, *STATES)},
+        [Statement.of(found) for found in (*told, *remarks)],
+        [*compared.warnings, *say(doubts)],
+        checks,
+        say(failed)[0] if at_risk else "",
+        {name: checks[name].msd if checks else _fitted_curve(each) for name, each in named.items()},
+        msd_estimates,
+        estimates,
+        cells,
     )
 
 

@@ -1,11 +1,13 @@
 """`contrast`: did a treatment change motility, and was it speed or persistence?"""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from prwv_infer.analysis.condition import check
+from prwv_infer.analysis.experiment import at_one_interval
 from prwv_infer.assessment.conditions import design, ratios
 from prwv_infer.assessment.conditions.design import Dish
 from prwv_infer.assessment.conditions.ratios import Replicate
@@ -13,6 +15,7 @@ from prwv_infer.assessment.findings import Finding
 from prwv_infer.errors import InputError, warn
 from prwv_infer.model import Model
 from prwv_infer.progress import progress_bar
+from prwv_infer.report import recipe as recipe  # Its wording.
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.wording import say
 from prwv_infer.running.folder import chosen_seed
@@ -38,7 +41,8 @@ def contrast(
     """Compare each condition with a reference, allowing for the variation between replicates.
 
     Every replicate is fitted and checked on its own. The ratios then come from a model in which replicates scatter
-    about their condition, so many cells in a few dishes do not pass for strong evidence.
+    about their condition, so many cells in a few dishes do not pass for strong evidence. Movies that differ in frame
+    interval are compared at a common one.
 
     Args:
         tracks: Tracks with a `condition` label and, ideally, a `replicate` label.
@@ -57,26 +61,27 @@ def contrast(
     settings = options_by_model(model, options)[model]
     reference, notes = design.chosen_reference(tracks.conditions, reference)
     seed = chosen_seed(seed, None)
-    jobs = replicate_jobs(design.dishes(tracks), model, settings, seed)
-    replicates, failures, misfits = {}, {}, {}
+    tracks, thinning = at_one_interval(tracks)
+    dishes = design.dishes(tracks)
+    counts = Counter(condition for condition, _ in dishes)
+    # The only replicate of a condition gets the seed that `analyse` gives that condition.
+    seeds = {dish: task_seed(seed, dish if counts[dish[0]] > 1 else dish[0], model.name) for dish in dishes}
+    jobs = {dish: Job(own, model, settings, seeds[dish]) for dish, own in dishes.items()}
+    found, misfits = {}, {}
     with progress_bar("Replicates", progress) as report:
         for done, ((dish, fit, error), _) in enumerate(run_jobs(jobs, cores=cores, executor=executor), 1):
             report(f"{done} of {len(jobs)}", done / len(jobs))
-            if error is not None:
-                failures[dish] = error
-                continue
-            replicates[dish] = Replicate.of(fit)
-            if not (checks := check(fit)).adequate:
+            found[dish] = error or Replicate.of(fit)
+            if not error and not (checks := check(fit))._bearing["passed"].all():
                 misfits[dish] = checks.sentences[0]
     result = assemble(
-        {dish: replicates[dish] for dish in jobs if dish in replicates},
+        {dish: found[dish] for dish in jobs},
         reference,
         model=model,
         units=tracks.units,
         seed=seed,
         paired=paired,
-        notes=notes,
-        failures={dish: failures[dish] for dish in jobs if dish in failures},
+        notes=[*notes, *thinning],
         misfits={dish: misfits[dish] for dish in jobs if dish in misfits},
     )
     for message in result.warnings:
@@ -84,37 +89,21 @@ def contrast(
     return result
 
 
-def replicate_jobs(
-    dishes: Mapping[Dish, Tracks], model: Model, settings: Mapping[str, Any], seed: int
-) -> dict[Dish, Job]:
-    """The fit of each replicate. The only one of its condition is the same as the fit of that condition."""
-    counts = pd.Series([condition for condition, _ in dishes]).value_counts()
-    return {
-        dish: Job(tracks, model, settings, task_seed(seed, dish if counts[dish[0]] > 1 else dish[0], model.name))
-        for dish, tracks in dishes.items()
-    }
-
-
 def assemble(
-    replicates: Mapping[Dish, Replicate],
+    found: Mapping[Dish, Replicate | str],
     reference: str,
     *,
     model: Model,
     units: Units,
     seed: int,
     paired: bool,
-    others: Sequence[Model] = (),
     notes: Sequence[Finding] = (),
-    failures: Mapping[Dish, str] | None = None,
     misfits: Mapping[Dish, str] | None = None,
 ) -> Contrast:
-    """The contrasts of fitted replicates. `failures` and `misfits` say what went wrong with which.
-
-    `model` is that of the reference, and `others` are those of the conditions that needed another.
-    """
-    lone = {dish: _LONE for dish, replicate in replicates.items() if len(replicate.cells) == 1}
-    failures = {**(failures or {}), **lone}
-    replicates = {dish: replicate for dish, replicate in replicates.items() if dish not in lone}
+    """The contrasts, given each replicate's fit or why it has none. `misfits` says where the model fails a check."""
+    found = {dish: _LONE if not isinstance(own, str) and len(own.cells) == 1 else own for dish, own in found.items()}
+    failures = {dish: own for dish, own in found.items() if isinstance(own, str)}
+    replicates = {dish: own for dish, own in found.items() if not isinstance(own, str)}
     conditions = list(dict.fromkeys(condition for condition, _ in replicates))
     if reference not in conditions or len(conditions) < 2:
         left_out = [f"{design.dish_name(dish)} could not be fitted. {error}" for dish, error in failures.items()]
@@ -124,10 +113,8 @@ def assemble(
     }
     rows = {name: ratios.ratios(replicates, match, task_seed(seed, name, reference)) for name, match in matches.items()}
     changes = {name: ratios.change(replicates, match, rows[name]) for name, match in matches.items()}
-    remarks = [
-        Finding("caveat", "models" if others else "model", model=model.name),
-        *ratios.remarks(replicates, list(matches.values())),
-    ]
+    remarks = [Finding("caveat", "model", model=model.name), *ratios.remarks(replicates, list(matches.values()))]
+    remarks += [Finding("caveat", "states")] * model.has("states")
     doubts = ratios.doubts(replicates, list(matches.values()))
     doubts += [Finding("caveat", "failed", dishes=[dish], error=error) for dish, error in failures.items()]
     if misfits:
@@ -142,7 +129,7 @@ def assemble(
         table=pd.DataFrame([row for each in rows.values() for row in each], columns=ratios.COLUMNS),
         replicates=pd.DataFrame(estimates),
         cells=pd.concat([replicate.cells for replicate in replicates.values()], ignore_index=True),
-        changes={name: found.changed for name, found in changes.items()},
+        changes={name: each.changed for name, each in changes.items()},
         reference=reference,
         model=model.name,
         units=units,

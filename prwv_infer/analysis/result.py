@@ -26,7 +26,7 @@ _TEXT = ("track", *GROUPS, "reference", "name")
 class Analysis:
     """The results in a folder that `analyse` or `prwv fit` wrote. `Analysis(folder)` opens them again.
 
-    With one condition, `condition` can be left out everywhere. `model` is the best one unless it is given.
+    With one condition, `condition` can be left out everywhere. `model` is that of the headline unless it is given.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -52,7 +52,7 @@ class Analysis:
     def headline(self) -> pd.DataFrame:
         """The estimates to quote: a row for each condition and quantity."""
         conditions = self._run.conditions
-        return tables.headline_table([each.verdict for each in conditions], [each.best for each in conditions])
+        return tables.headline_table([each.verdict for each in conditions], [each.fit for each in conditions])
 
     @property
     def contrast(self) -> Contrast | None:
@@ -74,12 +74,12 @@ class Analysis:
     def fit(self, condition: str | None = None, model: str | None = None) -> Fit:
         """One of the fits, as from `fit`."""
         own = self._condition(condition)
-        return self._run.load(_chosen(own.fits, own.comparison.best if model is None else str(model), "fit of"))
+        return self._run.load(_chosen(own.fits, own.model if model is None else str(model), "fit of"))
 
     def checks(self, condition: str | None = None, model: str | None = None) -> Checks:
         """A fit's predictive checks, as from `check`."""
         own = self._condition(condition)
-        return _chosen(own.checks, own.comparison.best if model is None else str(model), "check of")
+        return _chosen(own.checks, own.model if model is None else str(model), "check of")
 
     def comparison(self, condition: str | None = None) -> Comparison:
         """The ranking of a condition's models, as from `compare`."""

@@ -1,16 +1,16 @@
 """The results as tables for a spreadsheet."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from prwv_infer.analysis.condition import Assessment
 from prwv_infer.analysis.workbook import write_workbook
 from prwv_infer.assessment import direction
 from prwv_infer.assessment.conditions.ratios import COLUMNS
 from prwv_infer.files import write_csv
-from prwv_infer.inference.result import load
 from prwv_infer.report import movies
 from prwv_infer.report.saved import headline
 from prwv_infer.statistics import cell_measures, cell_msd
@@ -24,10 +24,12 @@ FILES = (*(f"{name}.csv" for name in NAMES), "tables.xlsx")
 _LABELS = ("track", *GROUPS)
 
 
-def write_tables(results: Mapping[str, Any], folder: Path, data: Tracks | pd.DataFrame) -> None:
+def write_tables(
+    results: Mapping[str, Any], folder: Path, data: Tracks | pd.DataFrame, assessments: Sequence[Assessment]
+) -> None:
     """Write all of `FILES`. A table that does not apply to the run has only its header."""
     fits = {(fit["condition"], fit["model"]): fit for fit in results["fits"]}
-    bests = [fits[verdict["condition"], verdict["best"]] for verdict in results["verdicts"]]
+    quoted = [fits[verdict["condition"], verdict["model"]] for verdict in results["verdicts"]]
     parameters = [
         {name: fit[name] for name in ("condition", "model")} | {"parameter": name, **row, "converged": fit["converged"]}
         for fit in results["fits"]
@@ -39,9 +41,9 @@ def write_tables(results: Mapping[str, Any], folder: Path, data: Tracks | pd.Dat
         for row in verdict["comparison"]["table"]
     ]
     tables = {
-        "headline": headline_table(results["verdicts"], bests),
+        "headline": headline_table(results["verdicts"], quoted),
         "parameters": pd.DataFrame(parameters),
-        **_of_tracks(data, bests, folder),
+        **_of_tracks(data, quoted, assessments),
         "comparison": _table(comparison, ("condition", "model", "elpd")),
         "contrasts": _table(results["contrasts"], COLUMNS),
         "replicates": _table(
@@ -55,13 +57,13 @@ def write_tables(results: Mapping[str, Any], folder: Path, data: Tracks | pd.Dat
     write_workbook(tables | {"cell_msd": _across(tables["cell_msd"])}, folder / "tables.xlsx")
 
 
-def headline_table(verdicts: list[dict[str, Any]], bests: list[dict[str, Any]]) -> pd.DataFrame:
-    """The estimates to quote, and whether they can be, given each condition's verdict and its best model's entry."""
+def headline_table(verdicts: list[dict[str, Any]], fits: list[dict[str, Any]]) -> pd.DataFrame:
+    """The estimates to quote, and whether they can be, given each condition's verdict and its headline fit's entry."""
     rows = [
-        {"condition": verdict["condition"], "parameter": name, **row, "model": best["model"]}
-        | {"converged": best["converged"], "adequate": verdict["adequate"], "resolved": verdict["resolved"]}
-        for verdict, best in zip(verdicts, bests, strict=True)
-        for name, row in headline(verdict, best).items()
+        {"condition": verdict["condition"], "parameter": name, **row, "model": fit["model"]}
+        | {"converged": fit["converged"], "adequate": verdict["adequate"], "resolved": verdict["resolved"]}
+        for verdict, fit in zip(verdicts, fits, strict=True)
+        for name, row in headline(verdict, fit).items()
     ]
     return _table(rows, ("condition", "parameter", "median", "low", "high", "unit"))
 
@@ -81,17 +83,17 @@ def _table(rows: list[dict[str, Any]], header: tuple[str, ...]) -> pd.DataFrame:
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=header)
 
 
-def _of_tracks(data: Tracks | pd.DataFrame, bests: list[dict[str, Any]], folder: Path) -> dict[str, pd.DataFrame]:
-    """Every track's measured values, with its estimates under the best model of its condition if it has any."""
+def _of_tracks(
+    data: Tracks | pd.DataFrame, fits: list[dict[str, Any]], assessments: Sequence[Assessment]
+) -> dict[str, pd.DataFrame]:
+    """Every track's measured values, with its estimates under the headline model if it has any."""
     if not isinstance(data, Tracks):
         headers = {"cells": ("track", "model"), "cell_msd": ("track", "lag", "msd"), "movies": ("name", "cells")}
         return {name: _table([], header) for name, header in headers.items()}
-    estimates, by_movie = [], []
-    for entry in bests:
-        fit = load(folder / entry["file"])
-        by_movie.append(movies.cells(fit))
-        if fit.likelihood == "tracks":
-            estimates.append(movies.headed(fit.cells()))
+    estimates, by_movie = [], [each.cells for each in assessments]
+    for entry, assessment in zip(fits, assessments, strict=True):
+        if assessment.estimates is not None:
+            estimates.append(movies.headed(assessment.estimates))
             estimates[-1].insert(len(data.labels.columns), "model", entry["model"])
             estimates[-1].insert(len(data.labels.columns) + 1, "converged", entry["converged"])
     measured, labels = movies.headed(cell_measures(data)), list(data.labels)

@@ -6,25 +6,28 @@ import reprlib
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from prwv_infer import report
-from prwv_infer.analysis import pipeline
-from prwv_infer.analysis.request import Request, bare_curve, model_settings
+from prwv_infer.analysis import pipeline, saving
+from prwv_infer.analysis.experiment import prepare
+from prwv_infer.analysis.options import Options
 from prwv_infer.analysis.result import Analysis
-from prwv_infer.assessment.remedies import REMEDIES
+from prwv_infer.analysis.workspace import Workspace, output_folder
 from prwv_infer.errors import ComputerError, InputError, PrwvWarning, require_count, warn
+from prwv_infer.inference.summarised.bare_curve import _csv
 from prwv_infer.io import read_tracks
+from prwv_infer.io.tables import parse_header
 from prwv_infer.io.units import duration
 from prwv_infer.model import Model
 from prwv_infer.progress import progress_bar
 from prwv_infer.report import console
-from prwv_infer.running.folder import locked
-from prwv_infer.statistics.direction import parse_direction
-from prwv_infer.statistics.quality import data_warnings
+from prwv_infer.running.cluster import connected
+from prwv_infer.running.folder import chosen_seed, locked
 from prwv_infer.tracks import Tracks
 
 _READING = list(inspect.signature(read_tracks).parameters)[1:]
@@ -46,6 +49,7 @@ def analyse(
     executor: Any = None,
     overwrite: bool = False,
     progress: bool = True,
+    all_cells: bool = False,
     _command: str | None = None,
     _show: Callable[[Mapping[str, Any]], None] | None = None,
     **options: Any,
@@ -55,10 +59,11 @@ def analyse(
     Args:
         data: `Tracks`, or anything that `read_tracks` takes, such as a path or a DataFrame.
         out: The folder for the results. An interrupted run takes up where it stopped.
-        models: The models to fit; by default they are chosen from the data, with what must be allowed for.
+        models: The models to fit, as they are named. By default they are `prw`, `prw-v` and `full`, with the
+            corrections that the experiment needs. The estimates and ratios come from the one in which most varies.
         terms: Terms to add to every model that can take them, as `--with` does.
-        without: Remedies that the default must not use, such as `"stage"` or `"states"`.
-        exposure: The time for which each frame is exposed, as in `"500 ms"`. Blur is then allowed for.
+        without: Corrections that must not be made, such as `"stage"` or `"drift"`.
+        exposure: The time for which each frame is exposed, as in `"500 ms"`. Blur is then corrected for.
         direction: Where the stimulus lies: degrees from +x towards +y, or a vector. Velocities are then given along
             and across it.
         reference: The condition to compare with. By default it is the one named like a control, or else the first.
@@ -68,54 +73,42 @@ def analyse(
         executor: As in `fit_many`.
         overwrite: Replace finished results in `out`. Only fits whose data or settings have changed are redone.
         progress: Whether to print what was read and how far the run has got.
+        all_cells: Fit the models to all the tracks of a large experiment, and not to a sample.
         **options: Those of `read_tracks`, such as `dt="2 min"`, and of `fit`, such as `draws=2000` or `b=2`.
     """
     # The command passes its own line as `_command`, and prints the results with `_show` while the report is drawn.
     given: dict[str, Any] = {"models": models, "terms": terms or None, "without": without or None, "exposure": exposure}
     given |= {"direction": direction, "reference": reference, "paired": paired and None, "seed": seed}
+    given |= {"all_cells": all_cells or None}
     command = _command or _call(data, given | options)
     reading = {name: options.pop(name) for name in _READING if name in options}
     for name, value, least in (("cores", cores, 1), ("seed", seed, 0)):
         if value is not None:
             require_count(f"--{name}" if _command else name, value, least)
-    names, added, left_out = None if models is None else _several(models), _several(terms), _several(without)
-    if unknown := [name for name in left_out if name not in REMEDIES]:
-        raise InputError(f'There is no remedy "{unknown[0]}" to go without. Choose from {", ".join(REMEDIES)}.')
+    names, added = None if models is None else _several(models), _several(terms)
     if exposure is not None:
         added, options["exposure"] = [*added, "blur"], 0.0  # Its value needs the tracks' unit.
-    model_settings(names, added, options)  # Refuse now, before a long read.
-    if direction is not None:
-        parse_direction(direction, 3)
+    # Bad options and a folder that is taken are refused now, before a long read.
+    asked = Options(names, added, _several(without), options, reference, paired, direction, bool(all_cells))
     _require_outside(out, data)
-    pipeline.output_folder(out, overwrite)
+    output_folder(out, overwrite)
     data = _read(data, reading, options)
     if exposure is not None and isinstance(data, Tracks):
-        options["exposure"] = duration("exposure", exposure, data.units.time)
-    if models is None and isinstance(data, Tracks) and len(data) == 1:  # The other models are about how cells differ.
-        names = ["prw"]
+        asked = replace(asked, fitting=options | {"exposure": duration("exposure", exposure, data.units.time)})
     with progress_bar("Looking at the tracks", progress):
-        request = Request.of(data, names, added, left_out, options, reference, paired=paired, direction=direction)
-    remedied = {name: [f.outcome for f in part.remedies.found] for name, part in request.parts.items() if part.remedies}
-    cautions = data_warnings(data, remedied) if isinstance(data, Tracks) else []
-    opening = [f"Read {data}", *(f"Note: {note}" for note in data.notes)] if isinstance(data, Tracks) else []
+        experiment = prepare(data, asked)
     with locked(out):
-        folder = pipeline.output_folder(out, overwrite)
-        results = pipeline.analyse(
-            request,
-            folder,
-            seed=seed,
-            cores=cores,
-            executor=executor,
-            warnings=cautions,
-            command=command,
-            opening=[*opening, *(f"Warning: {text}" for text in cautions)],
-            say=_say if progress else None,
-        )
+        folder = output_folder(out, overwrite)
+        with connected(executor) as opened:
+            workspace = Workspace(folder, chosen_seed(seed, folder), cores, opened, _say if progress else None)
+            for line in console.opening(data, experiment.warnings) if isinstance(data, Tracks) else ():
+                workspace.say(line)
+            found = pipeline.run(experiment, workspace)
+        results = saving.save(found, workspace, command)
         try:
             if _show:
                 _show(results)
-            if progress:
-                _say("Writing the report")
+            workspace.say("Writing the report")
             report.write_report(folder.path)
         except ComputerError:  # Like an interruption, this resumes.
             raise
@@ -175,9 +168,17 @@ def _read(data: Any, reading: Mapping[str, Any], options: Mapping[str, Any]) -> 
 
 
 def _curve(sources: Sequence[Any]) -> pd.DataFrame | None:
+    """The one source as a table, if it has a column of MSDs and none of positions."""
     if len(sources) == 1 and isinstance(source := sources[0], pd.DataFrame):
         return source if any(str(name).lower().startswith("msd") for name in source.columns) else None
-    return bare_curve(Path(sources[0])) if len(sources) == 1 and isinstance(sources[0], str | os.PathLike) else None
+    if len(sources) != 1 or not isinstance(sources[0], str | os.PathLike):
+        return None
+    try:
+        table = _csv(Path(sources[0]))
+    except InputError:
+        return None  # The reader of tracks will say what is wrong.
+    keys = {parse_header(str(name))[0] for name in table.columns}
+    return table if "msd" in keys and not keys & {"x", "positionx"} else None
 
 
 def _say(line: str) -> None:

@@ -12,24 +12,19 @@ from prwv_infer.assessment import verdict
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.assessment.ranking import Entry, gain
 from prwv_infer.errors import InputError
-from prwv_infer.inference.fitting import refit_as
 from prwv_infer.inference.result import Fit
 
 _MOST_REFITS = 8
 
 
 def scored(fits: Iterable[Fit] | Mapping[str, Fit], refit: bool, cores: int | None) -> list[Entry]:
-    """The fits with their scores and, if `refit`, the further rivals that the verdict needs."""
+    """The fits with their scores. With `refit`, those are exact for the cells that could change the verdict."""
     named = _named(fits)
     entries = [Entry(name, fit, leave_one_out.of_fit(fit)) for name, fit in named.items()]
-    if refit and entries[0].fit.likelihood == "tracks":
-        for parent, model in verdict.missing_rivals(entries):
-            fit = refit_as(parent, model, cores)
-            entries.append(Entry(model.name, fit, leave_one_out.of_fit(fit), extra=True))
-        for i in _in_doubt(entries):
-            most = 0 if entries[i].fit.model.costly and entries[i].fit.model.varying else _MOST_REFITS
-            loo = leave_one_out.refitted(entries[i].fit, entries[i].loo, most, cores)
-            entries[i] = replace(entries[i], loo=loo)
+    for i in _in_doubt(entries) if refit else ():
+        entries[i] = replace(
+            entries[i], loo=leave_one_out.refitted(entries[i].fit, entries[i].loo, _MOST_REFITS, cores)
+        )
     return entries
 
 
@@ -109,7 +104,7 @@ def table(entries: Sequence[Entry]) -> pd.DataFrame:
                 "parameters": len(entry.fit.priors.free),
                 "high_k": len(entry.loo.unreliable),
                 "converged": entry.fit.converged,
-                "extra": entry.extra,
+                "extra": False,
             }
         )
     return pd.DataFrame(rows).set_index("model")

@@ -78,7 +78,6 @@ def refitted(fit: Fit, loo: Loo, most: int, cores: int | None = None) -> Loo:
     """`loo`, with up to `most` unreliable cells predicted from a fit that really leaves them out."""
     assert fit.tracks is not None
     elpd, k = loo.elpd.copy(), loo.pareto_k.copy()
-    near = {name: fit.draws(name) for name in sorted(fit.model.parameters)}
     for cell in loo.unreliable[:most]:
         others = fit.tracks.select(np.arange(len(fit.tracks)) != cell)
         if fit.model.drift and others.movies()[1] != fit.tracks.movies()[1]:
@@ -86,7 +85,9 @@ def refitted(fit: Fit, loo: Loo, most: int, cores: int | None = None) -> Loo:
         rng = np.random.default_rng([fit.run["seed"], cell])
         posterior = Posterior(others, fit.model, fit.priors, cores or available_cores())
         try:
-            draws = integrated.sample(posterior, 250, 2, rng, lambda stage, done: None, near).draws
+            draws = integrated.sample(
+                posterior, 250, 2, rng, lambda stage, done: None, posterior.draw_of(fit._typical)
+            ).draws
         except SamplingError:
             continue
         marginal = Marginal(fit.tracks, fit.model)

@@ -42,9 +42,8 @@ def estimates(named: Mapping[str, Fit]) -> list[dict[str, Any]]:
     return rows
 
 
-def disagreement(table: Sequence[Mapping[str, Any]], best: str) -> list[Finding]:
-    """A finding on the best model or, if the MSD cannot be fitted with it, on the richest that can."""
+def disagreement(table: Sequence[Mapping[str, Any]]) -> list[Finding]:
+    """A finding on the richest model that the MSD can be fitted with, if the two routes disagree on it."""
     models = [name for name in SUMMARY_MODELS if any(row["model"] == name for row in table)]
-    model = best if best in models else models[-1] if models else None
-    rows = [row for row in table if row["model"] == model and row["disagree"]]
-    return [Finding("disagreement", model=model, rows=rows)] if rows else []
+    rows = [row for row in table if row["model"] == models[-1] and row["disagree"]]
+    return [Finding("disagreement", model=models[-1], rows=rows)] if rows else []

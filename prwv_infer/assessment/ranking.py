@@ -7,16 +7,16 @@ import numpy as np
 
 from prwv_infer.assessment.loo import Loo
 from prwv_infer.inference.result import Fit
+from prwv_infer.model import Model
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A fit in a comparison. An `extra` one was not asked for, and cannot be the best."""
+    """A fit in a comparison."""
 
     name: str
     fit: Fit
     loo: Loo
-    extra: bool = False
 
     @property
     def score(self) -> float:
@@ -47,9 +47,13 @@ def beats(entry: Entry, other: Entry) -> bool:
     return bool(capped.sum() > _threshold(np.sqrt(len(each) * capped.var())))
 
 
+def richness(model: Model) -> tuple[int, int]:
+    """Orders models by how much they let differ between cells, and then by their number of parameters."""
+    return len(model.varying), len(model.parameters)
+
+
 def best(entries: Sequence[Entry]) -> Entry:
     """The simplest converged model that is not clearly worse than the top one."""
-    asked = [entry for entry in entries if not entry.extra]
-    usable = [entry for entry in asked if entry.fit.converged] or asked
+    usable = [entry for entry in entries if entry.fit.converged] or entries
     top = max(usable, key=lambda entry: entry.score)
     return min((e for e in usable if not beats(top, e)), key=lambda e: (len(e.fit.priors.free), -e.score))

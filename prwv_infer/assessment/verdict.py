@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from prwv_infer.assessment.findings import Finding
-from prwv_infer.assessment.lasting import SMALL, Lasting, lasting
-from prwv_infer.assessment.ranking import Entry, beats, best, gain
+from prwv_infer.assessment.lasting import SMALL, lasting
+from prwv_infer.assessment.ranking import Entry, beats, best, gain, richness
 from prwv_infer.inference.result import QUANTILES, Fit
-from prwv_infer.model import NAMED, Model
+from prwv_infer.model import NAMED
 from prwv_infer.statistics.axes import preferred_axis
 from prwv_infer.statistics.change import change
 from prwv_infer.statistics.grid import is_coarse
 from prwv_infer.statistics.stage import stage_motion
 
-_CLEAR_SDS, _CERTAIN_SDS = 4, 5.5  # How far a spread must lie from zero, in its own standard deviations.
+_CLEAR_SDS = 4  # How far a spread must lie from zero, in its own standard deviations.
 _JUMPS_THAT_MATTER = 1.1
 _QUANTITY = {"persistence": "persistence", "speed": "v0"}
 _OTHER = {"persistence": "speed", "speed": "persistence"}
@@ -27,166 +27,102 @@ def _varies(entry: Entry, what: str) -> bool:
     return _QUANTITY[what] in entry.fit.model.laws
 
 
-def _without(model: Model, what: str) -> Model:
-    return model.without(f"cell-{what}")
-
-
-def _arena(entries: Sequence[Entry]) -> Entry | None:
-    """The model within which both questions are asked: the best of those in which both speed and persistence vary."""
-    both = [e for e in entries if e.fit.model.persistence_varies and e.fit.model.speed_varies and not e.extra]
-    return best(both) if both else None
-
-
-def missing_rivals(entries: Sequence[Entry]) -> list[tuple[Fit, Model]]:
-    """The reduced models that the two questions need and nobody fitted, each with the fit to derive it from."""
-    if (arena := _arena(entries)) is None or len(entries) == 1 or arena.fit.model.costly:
-        return []
-    fitted = {entry.fit.model for entry in entries}
-    return [
-        (arena.fit, rival)
-        for what in _OTHER
-        if (rival := _without(arena.fit.model, what)) not in fitted and not _far_from_zero(arena.fit, what)
-    ]
-
-
 def spread(fit: Fit, what: str) -> np.ndarray:
     """Draws of the sd between cells of log speed or log persistence."""
     law = fit.model.laws[_QUANTITY[what]]
     return law.log_spread(fit.draws(law.parameter))
 
 
-def _far_from_zero(fit: Fit, what: str) -> bool:
-    """Whether a fitted spread is so well measured that a fit without it could only lose, which saves making one.
+def variation(what: str, entries: Sequence[Entry], headline: Entry) -> Finding | None:
+    """Whether cells differ in `what`, as the richest model that lets them says.
 
-    With a costly model no such fit is made, and the test of lasting differences is the second witness.
+    A yes needs a spread that is clearly above zero, a better prediction than by any model without it, and a difference
+    that is seen to last along the tracks.
     """
-    law = fit.model.laws[_QUANTITY[what]]
-    # If the user fixed the spread or kept its prior from zero, a narrow posterior need not come from the data.
-    free = law.parameter in fit.priors.free
-    open_to_zero = free and law.log_spread(fit.priors.quantile(law.parameter, [0.01, 0.99])).min() < 0.05
-    draws = spread(fit, what)
-    return bool(open_to_zero and draws.mean() > (_CLEAR_SDS if fit.model.costly else _CERTAIN_SDS) * draws.std())
-
-
-def variation(what: str, entries: Sequence[Entry]) -> Finding | None:
-    """Whether cells differ in `what`. A yes must hold within the arena, against every model without it, and in time."""
-    if len(entries) == 1:
+    if not (having := [each for each in entries if _varies(each, what)]):
         return None
-    arena, having = _arena(entries), [e for e in entries if _varies(e, what) and not e.extra]
-    chosen = best(entries).fit
-    if (
-        arena is None
-        and chosen.likelihood == "tracks"
-        and not chosen.model.varying
-        and (chosen.model.costly or not having)
-    ):
-        # No model that could show the difference was fitted, but the tracks alone may rule it out.
-        unfitted = partial(Finding, "variation", what=what, other=_OTHER[what], model=chosen.model.name)
-        return _unless_lasting(what, entries, unfitted) or unfitted("unfitted")
-    if not having:
-        return None
-    rich = arena or best(having)
+    rich = max(having, key=lambda each: (_varies(each, _OTHER[what]), richness(each.fit.model)))
     found = partial(Finding, "variation", what=what, other=_OTHER[what], model=rich.name)
-    reduced = [e for e in entries if e.fit.model == _without(rich.fit.model, what)]
-    doubtful = not reduced and not (arena and _far_from_zero(rich.fit, what))
-    if doubtful and not (arena and rich.fit.model.costly):
-        return found("untested")
-    if not all(e.fit.converged for e in (rich, *reduced)):
+    if not rich.fit.converged:
         return found("unconverged")
-    median, limit = np.quantile(spread(rich.fit, what), [0.5, 0.975]).tolist()
-    if doubtful or not all(beats(rich, rival) for rival in reduced):
+    draws = spread(rich.fit, what)
+    median, limit = np.quantile(draws, [0.5, 0.975]).tolist()
+    if not draws.mean() > _CLEAR_SDS * draws.std():
         return found("absent", False, limit=limit) if limit < SMALL[what] else found("undecided", limit=limit)
-
-    rivals = sorted((e for e in entries if not _varies(e, what)), key=lambda e: -e.score)
-    if not all(e.fit.converged for e in rivals):
-        return found("unconverged")
-    champion = max((e for e in having if e.fit.converged), key=lambda e: e.score)
-    if unbeaten := [rival for rival in rivals if not beats(champion, rival)]:
-        return found("rivalled", rival=unbeaten[0].name)
-    if arena is None:
+    champion = max((each for each in having if each.fit.converged), key=lambda each: each.score)
+    for rival in sorted((each for each in entries if not _varies(each, what)), key=lambda each: -each.score):
+        if rival.fit.converged and not beats(champion, rival):
+            return found("rivalled", rival=rival.name)
+    if not _varies(rich, _OTHER[what]):
         return found("cause untested")
-    if not_shown := _unless_lasting(what, entries, found):
-        return not_shown
-    seen = _lasting(entries)
-    noise_tested = _noise_tested(what, arena, entries) or (arena.fit.model.costly and not seen["noise"].clear)
+    if not (seen := lasting(rich.fit).get(what)):
+        return found("too short")
+    if not seen.clear:
+        return found("passing", False, limit=seen.limit) if seen.limit < SMALL[what] else found("not shown to last")
+    noise_tested = any(each.fit.model.noise_varies and each.fit.converged for each in entries)
     if not noise_tested and rich.fit.priors["noise"] != 0:
         return found("noise untested")
-    return found(
-        "present", True, spread=median, noise_tested=noise_tested, span=seen[what].span, unit=rich.fit.units.time
-    )
+    return found("present", True, spread=median, noise_tested=noise_tested, span=seen.span, unit=rich.fit.units.time)
 
 
-def _lasting(entries: Sequence[Entry]) -> dict[str, Lasting]:
-    return lasting(max(entries, key=lambda e: (e.fit.converged, e.score)).fit)
-
-
-def _unless_lasting(what: str, entries: Sequence[Entry], found: Callable[..., Finding]) -> Finding | None:
-    """The finding if a difference in `what` is not seen to last along the tracks; None if it is."""
-    if not (seen := _lasting(entries)):
-        return found("too short")
-    if seen[what].clear:
-        return None
-    if seen[what].limit < SMALL[what]:
-        return found("passing", False, limit=seen[what].limit)
-    return found("not shown to last")
-
-
-def changing(entries: Sequence[Entry]) -> Finding | None:
+def changing(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     """Whether a cell's motion changes along its track. A yes needs no model, but a model with states must not lose."""
-    chosen = best(entries).fit
-    if chosen.tracks is None or chosen.likelihood != "tracks":
+    fit = headline.fit
+    if fit.tracks is None or fit.likelihood != "tracks":
         return None
-    seen = _change(chosen.tracks)
+    seen = _change(fit.tracks)
     if not seen.found:
         return Finding("changing", "undecided" if seen.found is None else "absent", seen.found)
-    if is_coarse(chosen.tracks):
+    if is_coarse(fit.tracks):
         return Finding("changing", "coarse")
-    if not chosen.model.has("states"):
-        tried = any(e.fit.model.has("states") and e.fit.converged for e in entries)
-        return Finding("changing", "unmatched") if tried else Finding("changing", "unmodelled", True)
-    return Finding("changing", "present", True, rows=rows_of(chosen))
+    if _lost("states", entries):
+        return Finding("changing", "unmatched")
+    return Finding("changing", "present" if fit.model.has("states") else "unmodelled", True)
 
 
-def axis(entries: Sequence[Entry]) -> Finding | None:
+def axis(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     """Whether cells have a preferred axis. A yes needs no model, but a model with an axis must not lose."""
-    chosen = best(entries).fit
-    if chosen.tracks is None or chosen.likelihood != "tracks" or chosen.tracks.dims < 2:
+    fit = headline.fit
+    if fit.tracks is None or fit.likelihood != "tracks" or fit.tracks.dims < 2:
         return None
-    seen = preferred_axis(chosen.tracks)
+    seen = preferred_axis(fit.tracks)
     if seen.kind in ("none", "unknown"):
         return Finding("axis", "absent", False) if seen.kind == "none" else Finding("axis", "undecided")
-    if stage_motion(chosen.tracks).found:
+    if stage_motion(fit.tracks).found:
         return Finding("axis", "shaken")
-    if chosen.model.has("axis") and chosen.model.has("aligned") == (seen.kind == "shared"):
-        return Finding("axis", seen.kind, True, seen=seen, rows=rows_of(chosen))
-    if not chosen.model.has("axis") and any(
-        e.fit.model.without("axis") == chosen.model != e.fit.model for e in entries
-    ):
+    if _lost("axis", entries):
         return Finding("axis", "unmatched")
-    return Finding("axis", seen.kind, True, seen=seen, rows=None)
+    modelled = fit.model.has("axis") and fit.model.has("aligned") == (seen.kind == "shared")
+    return Finding("axis", seen.kind, True, seen=seen, rows=rows_of(fit) if modelled else None)
 
 
-def stuck(entries: Sequence[Entry]) -> Finding | None:
+def _lost(term: str, entries: Sequence[Entry]) -> bool:
+    """Whether the best model lacks a term, although it was also fitted with it."""
+    chosen = best(entries).fit.model
+    return any(each.fit.converged and each.fit.model.without(term) == chosen != each.fit.model for each in entries)
+
+
+def stuck(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     """How many cells are stuck, if any is likely to be."""
-    chosen = best(entries).fit
-    if not chosen.model.has("stuck") or not (count := int((chosen.cells()["stuck"] > 0.5).sum())):
+    fit = headline.fit
+    if not fit.model.has("stuck") or not (fit.cells()["stuck"] > 0.5).any():
         return None
-    return Finding("stuck", count=count, **rows_of(chosen)["stuck_share"])
+    return Finding("stuck", **rows_of(fit)["stuck_share"])
 
 
-def jumps(entries: Sequence[Entry]) -> Finding | None:
+def jumps(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     """How much of the cells' spreading is put down to mislinks, if that is enough to matter."""
-    chosen = best(entries).fit
-    if not chosen.model.has("outliers") or "typical_diffusion" not in chosen._values:
+    fit = headline.fit
+    if not fit.model.has("outliers") or "typical_diffusion" not in fit._values:
         return None
-    lost = chosen.draws("mislink_rate") * chosen.draws("outlier_size") ** 2 / 2
-    factor = float(np.median(1 + lost / chosen.draws("typical_diffusion")))
+    lost = fit.draws("mislink_rate") * fit.draws("outlier_size") ** 2 / 2
+    factor = float(np.median(1 + lost / fit.draws("typical_diffusion")))
     return Finding("jumps", factor=factor) if factor > _JUMPS_THAT_MATTER else None
 
 
-def approximate(entries: Sequence[Entry]) -> Finding | None:
+def approximate(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     """Whether the estimates come from the filter for states, whose error their intervals leave out."""
-    return Finding("approximate") if best(entries).fit.model.has("states") else None
+    return Finding("approximate") if headline.fit.model.has("states") else None
 
 
 def rows_of(fit: Fit) -> dict[str, dict[str, Any]]:
@@ -194,15 +130,7 @@ def rows_of(fit: Fit) -> dict[str, dict[str, Any]]:
     return fit.summary()[[*QUANTILES, "unit"]].to_dict("index")
 
 
-def _noise_tested(what: str, arena: Entry, entries: Sequence[Entry]) -> bool:
-    """Whether varying noise had a fair chance to explain `what`: a model must not lose for lack of the other one."""
-    other = _OTHER[what]
-    needless = any(e.fit.model == _without(arena.fit.model, other) and not beats(arena, e) for e in entries)
-    noisy = [e for e in entries if e.fit.model.noise_varies and e.fit.converged]
-    return any(_varies(e, other) or (needless and not _varies(e, what)) for e in noisy)
-
-
-def duel(entries: Sequence[Entry]) -> Finding | None:
+def pairwise_comparison(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     """PRW-V against PRW, with the same extra terms on both, if both converged."""
     converged = [entry for entry in entries if entry.fit.converged]
     pairs = [
@@ -210,7 +138,7 @@ def duel(entries: Sequence[Entry]) -> Finding | None:
         for varied in converged
         for plain in converged
         if varied.fit.model.varying == NAMED["prw-v"].varying
-        and plain.fit.model == _without(varied.fit.model, "persistence")
+        and plain.fit.model == varied.fit.model.without("cell-persistence")
     ]
     if not pairs:
         return None
@@ -226,26 +154,31 @@ def is_resolved(fit: Fit) -> bool:
     return bool(np.quantile(fit.draws("median_persistence"), 0.025) >= interval / 2)
 
 
-def choice(entries: Sequence[Entry]) -> Finding:
-    """The best model."""
-    chosen = best(entries)
-    outcome = "unconverged" if not chosen.fit.converged else "alone" if len(entries) == 1 else "best"
-    return Finding("choice", outcome, model=chosen.name)
+def choice(entries: Sequence[Entry], headline: Entry) -> Finding:
+    """The best model, and the one that the estimates come from if that is another."""
+    chosen, outcome = best(entries), "alone" if len(entries) == 1 else "best"
+    if not headline.fit.converged:
+        outcome = "withheld" if chosen.fit.converged else "unconverged"
+    return Finding("choice", outcome, model=chosen.name, headline=headline.name)
 
 
 def estimates(fit: Fit) -> list[Finding]:
     """The numbers to quote. Where persistence is not resolved, only the diffusion coefficient is more than a bound."""
     rows = rows_of(fit)
+    if fit.model.has("states"):  # No one persistence is the cell's.
+        return [Finding("states", rows=rows), Finding("headline", "mean_speed", **rows["mean_speed"])]
     if is_resolved(fit):
         return [Finding("headline", name, **rows[name]) for name in ("median_persistence", "mean_speed")]
     bounds = Finding("bounds", persistence=rows["median_persistence"], speed=rows["mean_speed"])
     return [bounds, *(Finding("headline", name, **rows[name]) for name in rows.keys() & {"typical_diffusion"})]
 
 
-# In the order in which they are told. A rule that is named after a field of `Comparison` fills it with its answer.
-RULES: dict[str, Callable[[Sequence[Entry]], Finding | None]] = {
+# The rules that fill the fields of `Comparison` with their answers.
+QUESTIONS = ("persistence_varies", "speed_varies", "changes_in_time", "anisotropic")
+# In the order in which they are told. Each is given all the fits, and the one whose estimates are quoted.
+RULES: dict[str, Callable[[Sequence[Entry], Entry], Finding | None]] = {
     "choice": choice,
-    "duel": duel,
+    "duel": pairwise_comparison,
     "persistence_varies": partial(variation, "persistence"),
     "speed_varies": partial(variation, "speed"),
     "changes_in_time": changing,
@@ -256,14 +189,15 @@ RULES: dict[str, Callable[[Sequence[Entry]], Finding | None]] = {
 }
 
 
-def judge(entries: Sequence[Entry]) -> dict[str, Finding]:
-    """The finding of each rule that has one. If no fit converged, there is only the choice that says so."""
-    if not best(entries).fit.converged:
-        return {"choice": choice(entries)}
-    return {name: found for name, rule in RULES.items() if (found := rule(entries))}
+def judge(entries: Sequence[Entry], headline: Entry) -> dict[str, Finding]:
+    """The finding of each rule that has one. If the headline fit did not converge, there is only one that says so."""
+    if not headline.fit.converged:
+        return {"choice": choice(entries, headline)}
+    return {name: found for name, rule in RULES.items() if (found := rule(entries, headline))}
 
 
 def decisions(entries: Sequence[Entry]) -> list[object]:
-    """All that the verdict decides, without its numbers."""
-    found = [rule(entries) for name, rule in RULES.items() if name not in ("anisotropic", "stuck", "jumps")]
-    return [best(entries).name, *(f and (f.outcome if f.kind == "duel" else f.answer) for f in found)]
+    """All that the verdict decides from the ranking, without its numbers."""
+    chosen = best(entries)
+    found = [RULES[name](entries, chosen) for name in ("duel", "persistence_varies", "speed_varies")]
+    return [chosen.name, *(f and (f.outcome if f.kind == "duel" else f.answer) for f in found)]

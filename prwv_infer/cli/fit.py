@@ -16,7 +16,7 @@ from prwv_infer.model import NAMED, TERMS
 # The options that `analyse` takes under the same names.
 _PASSED_ON = (
     *("out", "overwrite", "models", "terms", "without", "exposure", "direction", "reference", "seed", "cores"),
-    *("likelihood", "draws", "chains", "sampler", "lags", "form", "kind", "dims", "cells", "duration"),
+    *("likelihood", "draws", "chains", "sampler", "lags", "form", "kind", "dims", "cells", "duration", "all_cells"),
 )
 
 
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=values.names,
         action="extend",
         metavar="NAME,...",
-        help=f"{', '.join(NAMED)}, with any +TERM (default: chosen from the data)",
+        help=f"{', '.join(NAMED)}, with any +TERM (default: prw, prw-v and full, with the corrections that are needed)",
     )
     add(
         "--with",
@@ -51,11 +51,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=values.names,
         action="extend",
         default=[],
-        metavar="REMEDY,...",
-        help="what the default must not allow for: stage, pixels, z-noise, stuck, drift, in-view, outliers, states, "
-        "axis",
+        metavar="CORRECTION,...",
+        help="corrections not to make: interval, stage, pixels, z-noise, stuck, drift, in-view",
     )
-    add("--exposure", metavar="TIME", help="how long each frame is exposed, as in 500ms; allows for blur")
+    add("--all-cells", action="store_true", help="fit all the tracks of a large experiment, and not a sample")
+    add("--exposure", metavar="TIME", help="how long each frame is exposed, as in 500ms; corrects for blur")
     repeated: dict[str, Any] = {"dest": "given", "action": "append", "default": []}
     add(
         "--fix",

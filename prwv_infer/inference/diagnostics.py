@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from arviz_stats.base import array_stats
+from scipy import special
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.model import Model
@@ -14,16 +15,42 @@ MOST_R_HAT = 1.01
 LEAST_ESS = 400
 LEAST_TAIL_ESS = 200
 HIGH_K = 0.7
+WEIGHT_THAT_MATTERS = 0.005  # Of the sum of all the importance weights.
 MOST_DIVERGENT = 0.005
 MOST_QUADRATURE_ERROR = 0.15  # In posterior standard deviations.
 
 
 class Mixing(NamedTuple):
-    """Rank-normalised split R-hat, and the effective sample sizes for the centre and for the 95% interval's ends."""
+    """Rank-normalised split R-hat, and the effective sample sizes for the centre and for the 95% interval's ends.
+
+    R-hat is NaN unless the draws are of independent chains. Slices of one resample agree whatever went wrong.
+    """
 
     r_hat: float
     ess: float
     tail_ess: float
+
+
+class Weights(NamedTuple):
+    """The diagnostics of importance sampling: how many points were weighted, and how evenly."""
+
+    points: int
+    effective_points: float
+    largest_weight: float
+    pareto_k: float
+
+    @classmethod
+    def of(cls, log_weights: FloatArray) -> "Weights":
+        """Those of some points, given the logarithms of their weights up to a constant."""
+        weights = special.softmax(log_weights)
+        with np.errstate(all="ignore"):
+            pareto_k = float(array_stats.psislw(-log_weights)[1])
+        return cls(len(weights), float(1 / (weights @ weights)), float(weights.max()), pareto_k)
+
+    @property
+    def heavy(self) -> bool:
+        """Whether they betray a region that the proposal neglects: a Pareto k above 0.7, and weights that matter."""
+        return self.largest_weight >= WEIGHT_THAT_MATTERS and not self.pareto_k <= HIGH_K
 
 
 def reported(model: Model, values: Mapping[str, FloatArray], dims: int) -> dict[str, FloatArray]:
@@ -31,8 +58,11 @@ def reported(model: Model, values: Mapping[str, FloatArray], dims: int) -> dict[
     return {name: values[name] for name in model.parameters} | derived(model, values, dims)
 
 
-def mixing(values: Mapping[str, FloatArray]) -> dict[str, Mixing]:
-    """Diagnostics of each quantity that is not constant; for an array, those of its worst element."""
+def mixing(values: Mapping[str, FloatArray], *, chains: bool = True) -> dict[str, Mixing]:
+    """Diagnostics of each quantity that is not constant; for an array, those of its worst element.
+
+    `chains` says whether the first axis holds independent chains.
+    """
     table = {}
     for name, value in values.items():
         # All three diagnostics use ranks, so an infinite diffusion coefficient only needs to stay the largest.
@@ -43,14 +73,15 @@ def mixing(values: Mapping[str, FloatArray]) -> dict[str, Mixing]:
             continue  # Ties hide the mixing; it shows in the parameters that this quantity comes from.
         with np.errstate(all="ignore"):
             tail = [array_stats.ess(series, method="quantile", prob=p).min() for p in (0.025, 0.975)]
-            table[name] = Mixing(float(array_stats.rhat(series).max()), float(array_stats.ess(series).min()), min(tail))
+            r_hat = float(np.nan_to_num(array_stats.rhat(series).max(), nan=np.inf)) if chains else np.nan
+            table[name] = Mixing(r_hat, float(array_stats.ess(series).min()), min(tail))
     return table
 
 
 def mixing_problems(table: Mapping[str, Mixing]) -> list[str]:
     """What is wrong with the chains, as phrases."""
     tests = (
-        ("r_hat", np.argmax, lambda x: x <= MOST_R_HAT, f"R-hat of {{}} is {{:.3f}}, above {MOST_R_HAT}"),
+        ("r_hat", np.argmax, lambda x: not x > MOST_R_HAT, f"R-hat of {{}} is {{:.3f}}, above {MOST_R_HAT}"),
         ("ess", np.argmin, lambda x: x >= LEAST_ESS, f"{{}} has {{:.0f}} effective draws, under {LEAST_ESS}"),
         ("tail_ess", np.argmin, lambda x: x >= LEAST_TAIL_ESS, "the interval of {} rests on {:.0f} effective draws"),
     )

@@ -13,7 +13,6 @@ import xarray as xr
 
 from prwv_infer import __version__
 from prwv_infer.errors import InputError, require_count, require_draws, warn
-from prwv_infer.inference import diagnostics
 from prwv_infer.inference.result import Fit
 from prwv_infer.inference.sampling import exact
 from prwv_infer.inference.sampling.posterior import SamplingError
@@ -50,6 +49,7 @@ def fit(
     dims: int | None = None,
     cells: int | None = None,
     duration: float | None = None,
+    _start: Mapping[str, Any] | None = None,
     **fixed: Any,
 ) -> Fit:
     """Fit one model to one population of cells.
@@ -65,7 +65,7 @@ def fit(
         chains: Number of chains, at least 2.
         cores: Threads to use; all by default. The result does not depend on it.
         sampler: `"integrated"` weights points from a fitted proposal. `"nuts"` runs NUTS on the PyMC model.
-            `"auto"` uses the first, and falls back on the second if that fails its checks.
+            `"auto"` uses the first, unless a drift for each of many movies brings over 20 free parameters.
         progress: Whether to show a progress bar.
         lags: Lags for the `"msd"` and `"displacements"` likelihoods, in the tracks' unit of time.
         form: The law for `"displacements"`: `"exact"` (default), or `"late-time"` for Pearson VII and Burr XII.
@@ -77,6 +77,7 @@ def fit(
 
     A fit that fails its checks is returned with a warning, and says so wherever it is shown.
     """
+    # A whole analysis passes the values of a similar fit as `_start`, which saves the search for the peaks.
     model = Model.named(model)
     if likelihood not in LIKELIHOODS:
         raise InputError(f'There is no likelihood "{likelihood}". Choose from {", ".join(LIKELIHOODS)}.')
@@ -97,7 +98,7 @@ def fit(
             raise InputError('fit needs Tracks. Get them from read_tracks, or for an MSD curve pass likelihood="msd".')
         if stray := [name for name, value in options.items() if value is not None]:
             raise InputError(f'{stray[0]} belongs to the "msd" or "displacements" likelihood. Leave it out.')
-        result = _fit_tracks(tracks, model, given, sampler, how, run, notes)
+        result = _fit_tracks(tracks, model, given, sampler, how, run, notes, _start)
     else:
         if sampler == "integrated":
             raise InputError('sampler="integrated" belongs to likelihood="tracks". Leave it out.')
@@ -109,22 +110,6 @@ def fit(
     for message in filter(None, (*result.notes, result._failure)):
         warn(message)
     return result
-
-
-def refit_as(parent: Fit, model: Model, cores: int | None) -> Fit:
-    """A fit of a reduced model to the same tracks, with the same settings and, where they apply, the same priors."""
-    assert parent.tracks is not None
-    given = parent.priors.for_reduced(model)
-    settings = {name: parent.run[name] for name in ("draws", "chains", "seed")}
-    how = settings | {"cores": usable_cores(cores), "progress": False}
-    return _fit_tracks(parent.tracks, model, given, "auto", how, settings | {"versions": versions()}, [])
-
-
-def pilot(tracks: Tracks, model: Model, given: Mapping[str, Any], seed: int) -> Fit:
-    """A short, quiet fit, to say roughly where the parameters lie. Entries of `given` that it lacks are ignored."""
-    own = {name: entry for name, entry in given.items() if name in model.parameters}
-    settings = {"draws": 20, "chains": 2, "seed": seed}
-    return _fit_tracks(tracks, model, own, "integrated", settings | {"cores": 1, "progress": False}, settings, [])
 
 
 @cache
@@ -161,6 +146,11 @@ def moving(tracks: Tracks) -> tuple[Tracks, list[str]]:
     return tracks.select(moves), [note]
 
 
+def fitted_tracks(tracks: Tracks, model: Model) -> tuple[Tracks, list[str]]:
+    """The tracks that a model can take, and a note on the others. Rounding explains one that never moves."""
+    return (tracks, []) if model.has("pixels") and usual_pitch(tracks) else moving(tracks)
+
+
 def _fit_tracks(
     tracks: Tracks,
     model: Model,
@@ -169,37 +159,23 @@ def _fit_tracks(
     how: Mapping[str, Any],
     run: Mapping[str, Any],
     notes: list[str],
+    start: Mapping[str, Any] | None,
 ) -> Fit:
-    tracks, left_out = (tracks, []) if model.has("pixels") and usual_pitch(tracks) else moving(tracks)
-    notes = [*notes, *left_out]
+    tracks, left_out = fitted_tracks(tracks, model)
     priors = resolve_priors(model, Scales.of(tracks), tracks.units, given)
     _refuse_impossible(tracks, model, priors)
     size = len(priors.free) + (len(tracks.movies()[1]) * tracks.dims - 1) * ("drift" in priors.free)
-
     started = time.perf_counter()
-
-    def attempt(route: Any, *reasons: str) -> Fit:
-        idata, extra = route(tracks, model, priors, **how)
-        extra["sampling_seconds"] = time.perf_counter() - started
-        return _assemble(
-            tracks, model, "tracks", priors, idata, {**run, "dims": tracks.dims, **extra}, [*notes, *reasons]
-        )
-
+    # With the slower filter NUTS would take hours, so it runs only if it is asked for.
     if sampler == "nuts" or (sampler == "auto" and size > _MOST_INTEGRATED and not model.costly):
-        return attempt(exact.sample_nuts)
-    try:
-        result = attempt(exact.sample_integrated)
-    except SamplingError as error:
-        if sampler == "integrated":
-            raise InputError(f'Sampling failed: {error}. Widen the priors, or use sampler="auto".') from error
-        return attempt(exact.sample_nuts, f"The integrated sampler failed ({error}), so NUTS was used.")
-    too_short = how["draws"] * how["chains"] < 2 * diagnostics.LEAST_ESS  # No sampler would pass.
-    # With the slower filter and an integral for each cell, NUTS would take hours.
-    if result.converged or sampler == "integrated" or too_short or (model.costly and model.varying):
-        return result
-    return attempt(
-        exact.sample_nuts, f"The integrated sampler failed a check ({result.problems[0]}), so NUTS was used."
-    )
+        idata, extra = exact.sample_nuts(tracks, model, priors, **how)
+    else:
+        try:
+            idata, extra = exact.sample_integrated(tracks, model, priors, start=start, **how)
+        except SamplingError as error:
+            raise InputError(f'Sampling failed: {error}. Widen the priors, or use sampler="nuts".') from error
+    extra |= {"dims": tracks.dims, "sampling_seconds": time.perf_counter() - started}
+    return _assemble(tracks, model, "tracks", priors, idata, {**run, **extra}, [*notes, *left_out])
 
 
 def _refuse_impossible(tracks: Tracks, model: Model, priors: Priors) -> None:
@@ -221,6 +197,6 @@ def _assemble(
     """The fit, with the derived quantities added to its posterior for ArviZ's plots."""
     result = Fit(tracks, model, likelihood, priors, idata, run, tuple(notes))
     for name in DERIVED:
-        if name in result._mixing and np.isfinite(result._values[name]).all():
-            idata["posterior"][name] = xr.DataArray(result._values[name], dims=("chain", "draw"))
+        if name in result._mixing and np.isfinite(result._sampled[name]).all():
+            idata["posterior"][name] = xr.DataArray(result._sampled[name], dims=("chain", "draw"))
     return result

@@ -16,7 +16,9 @@ from prwv_infer.errors import InputError
 from prwv_infer.inference import diagnostics, storage
 from prwv_infer.inference.states import chance_slow
 from prwv_infer.model import QUANTITIES, Model
+from prwv_infer.model.population import median_persistence
 from prwv_infer.model.priors import Priors
+from prwv_infer.model.terms.states import exchanged, slow_is_faster
 from prwv_infer.tracks import Tracks, Units
 
 QUANTILES = {"median": 0.5, "low": 0.025, "high": 0.975}
@@ -75,14 +77,28 @@ class Fit:
         return tuple(problems)
 
     @cached_property
-    def _values(self) -> dict[str, FloatArray]:
-        """Parameters, fixed ones too, and derived quantities, by chain and draw."""
+    def _sampled(self) -> dict[str, FloatArray]:
+        """Parameters, fixed ones too, and derived quantities, by chain and draw, named as in `idata`."""
         values = parameter_draws(self.idata, self.model, self.priors)
         return diagnostics.reported(self.model, values, self.run["dims"])
 
     @cached_property
+    def _values(self) -> dict[str, FloatArray]:
+        """The same as they are reported. That differs only where two states must exchange their names."""
+        if not (self.model.has("states") and slow_is_faster(self._sampled)):
+            return self._sampled
+        return diagnostics.reported(self.model, self._sampled | exchanged(self._sampled), self.run["dims"])
+
+    @cached_property
     def _mixing(self) -> dict[str, diagnostics.Mixing]:
-        return diagnostics.mixing(self._values)
+        return diagnostics.mixing(self._values, chains=self.run.get("sampler") != "integrated")
+
+    @property
+    def _typical(self) -> dict[str, float]:
+        """The posterior median of each parameter but drift, for a similar fit to start from."""
+        values = {name: float(np.median(self._sampled[name])) for name in self.model.parameters if name != "drift"}
+        median = np.median(self._sampled["median_persistence"])
+        return values | {"tau_p": float(median / median_persistence(1.0, values.get("b")))}
 
     def draws(self, name: str) -> FloatArray:
         """All draws of a parameter or derived quantity, chains end to end. Drift has a movie and an axis as well."""
@@ -97,7 +113,10 @@ class Fit:
         return [{name: self.draws(name)[row] for name in self.model.parameters} for row in rows]
 
     def summary(self) -> pd.DataFrame:
-        """Median and central 95% interval of each quantity, with its unit and diagnostics."""
+        """Median and central 95% interval of each quantity, with its unit and diagnostics.
+
+        `r_hat` is NaN for the integrated sampler, which has no chains. Its diagnostics are in `run["importance"]`.
+        """
         columns = {name: (name, self.draws(name)) for name in self._values if name != "drift"}
         if self.model.drift and self.tracks is not None:
             movies = self.tracks.movies()[1]
@@ -123,18 +142,26 @@ class Fit:
         """
         if self.tracks is None or self.likelihood != "tracks":
             raise InputError('Only a fit with likelihood="tracks" has estimates for single cells.')
-        table, summary = self.tracks.labels.assign(points=self.tracks.lengths), self.summary()
-        units = {}
+        sampled = {name: self.idata["cell_estimates"][name].to_numpy() for name in self.model.own}
+        stuck = self.idata["cell_kinds"]["stuck"].to_numpy() if "cell_kinds" in self.idata else None
+        return self._cell_table(self.tracks, sampled, stuck)
+
+    def _cell_table(self, tracks: Tracks, own: Mapping[str, FloatArray], stuck: FloatArray | None) -> pd.DataFrame:
+        """The table of `cells`, given the `QUANTILES` of each cell's own values under the sampled parameters."""
+        table, summary, units = tracks.labels.assign(points=tracks.lengths), self.summary(), {}
         for name in self.model.per_cell:
-            for statistic in QUANTILES:
+            # Errors of position are those of the fast state, so they follow an exchange of the states' names.
+            exchange = name in self._values and (before := np.median(self._sampled[name]))
+            factor = np.median(self._values[name]) / before if exchange else 1.0
+            for row, statistic in enumerate(QUANTILES):
                 column = name if statistic == "median" else f"{name}_{statistic}"
-                if name in self.model.own:
-                    table[column] = self.idata["cell_estimates"][name].sel(statistic=statistic).to_numpy()
+                if name in own:
+                    table[column] = factor * own[name][row]
                 else:
                     table[column] = summary.loc["tau_p" if name == "persistence" else name, statistic]
                 units[column] = QUANTITIES[name].unit(self.units)
-        if "cell_kinds" in self.idata:
-            table["stuck"] = self.idata["cell_kinds"]["stuck"].to_numpy()
+        if stuck is not None:
+            table["stuck"] = stuck
         table.attrs["units"] = units
         return table
 
@@ -161,7 +188,8 @@ class Fit:
     @property
     def _failure(self) -> str:
         """The sentence that must go with a failed fit wherever it is shown; empty if it converged."""
-        advice = "Do not use its numbers. Ask for more draws, or fix or constrain what the data cannot determine."
+        other = ' or for sampler="nuts"' * (self.run.get("sampler") == "integrated")
+        advice = f"Do not use its numbers. Ask for more draws{other}, or constrain what the data cannot determine."
         return "" if self.converged else f"The {self.model} fit did NOT converge: {'; '.join(self.problems)}. {advice}"
 
     def _headline(self) -> str:
@@ -169,15 +197,25 @@ class Fit:
         return f"{self.model} fitted to {data} ({self.likelihood} likelihood). {self._failure or 'Converged.'}"
 
     def _table(self) -> pd.DataFrame:
-        return self.summary().drop(columns="converged").rename(columns={"low": "2.5%", "high": "97.5%"})
+        table = self.summary().drop(columns="converged").dropna(axis=1, how="all")
+        return table.rename(columns={"low": "2.5%", "high": "97.5%"})
+
+    def _remarks(self) -> list[str]:
+        if not (weights := self.run.get("importance")):
+            return list(self.notes)
+        k = "unknown" if weights["pareto_k"] is None else f"{weights['pareto_k']:.2f}"
+        sampling = (
+            f"Importance sampling: {weights['effective_points']:,.0f} of {weights['points']:,} points are effective, "
+            f"the largest weight is {weights['largest_weight']:.2%} of the sum, and Pareto k is {k}."
+        )
+        return [sampling, *self.notes]
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self._headline(), self._table().to_string(float_format="{:.4g}".format, na_rep=""), *self.notes]
-        )
+        table = self._table().to_string(float_format="{:.4g}".format, na_rep="")
+        return "\n".join([self._headline(), table, *self._remarks()])
 
     def _repr_html_(self) -> str:
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
+        notes = "".join(f"<li>{escape(note)}</li>" for note in self._remarks())
         table = self._table().to_html(float_format="{:.4g}".format, na_rep="")
         return f"<p><b>{escape(self._headline())}</b></p>{table}<ul>{notes}</ul>"
 

@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from prwv_infer.assessment.checking.misses import BEAR_ON_HEADLINE, MSD_FACTOR
+from prwv_infer.assessment.checking.misses import MSD_FACTOR
+from prwv_infer.report.console import ADVICE
 from prwv_infer.report.saved import HEADLINE, Condition, Run
 from prwv_infer.report.wording import first_few, title
 from prwv_infer.words import number
@@ -14,7 +15,6 @@ STOP, RISK, MILD = LEVELS = ("stop", "risk", "mild")
 # The line for a verdict's other warnings, by words that they hold.
 _DOUBTS = {
     "tracking by hand": "Tracking by hand puts speed and persistence at risk{}.",
-    "too vague to be tested": "The model's predictions are too vague to be tested{}.",
     "": "There are doubts about the fit{}.",
 }
 # Warnings about the data and the contrasts come as text. Any that is not named here counts as a risk.
@@ -37,12 +37,16 @@ class Alert(NamedTuple):
 
 
 def misfit(condition: Condition) -> str:
-    """What is wrong with the best model in a few words; empty if nothing is."""
-    if (checks := condition.best_checks) is None:
+    """What is wrong with the headline model in a few words; empty if nothing that bears on its estimates is."""
+    if (checks := condition.headline_checks) is None:
         return ""
     msd = f"MSD off by ×{number(checks.msd_miss, 2)}" if checks.msd_miss > MSD_FACTOR else ""
-    failed = "" if checks.adequate else f"fails {(~checks.table['passed']).sum()} of {len(checks.table)}"
-    return "; ".join(filter(None, (failed, msd)))
+    return "; ".join(filter(None, (checks._outcome() * _fails(condition), msd)))
+
+
+def _fails(condition: Condition) -> bool:
+    checks = condition.headline_checks
+    return checks is not None and not checks._bearing["passed"].all()
 
 
 def alerts(run: Run) -> list[Alert]:
@@ -82,7 +86,7 @@ def _failures(run: Run) -> Iterator[Alert]:
     if unconverged := [fit for fit in run.fits if not fit["converged"]]:
         lead = f"Did not converge: {first_few(map(title, unconverged), 4)}. Do not use those numbers."
         reasons = [f"{title(fit)}: {'; '.join(fit['problems'])}." for fit in unconverged[:_MOST_DETAILS]]
-        yield Alert(STOP, lead, (*reasons, "Try more --draws."))
+        yield Alert(STOP, lead, (*reasons, ADVICE))
 
 
 def _of_conditions(run: Run) -> Iterator[Alert]:
@@ -104,11 +108,9 @@ def _of_conditions(run: Run) -> Iterator[Alert]:
     def missed(kind: str) -> Callable[[Condition], Iterable[str]]:
         return lambda each: (_warnings(each)["misfit"] or ["Checks need tracks."]) * (_kind_of_miss(each) == kind)
 
-    worst = max((each.best_checks.msd_miss for each in run.conditions if each.best_checks), default=1)
-    # Predictions can vary so widely that even a large miss passes its check.
-    level = (
-        STOP if any(_kind_of_miss(each) == "far" and not each.verdict["adequate"] for each in run.conditions) else RISK
-    )
+    worst = max((each.headline_checks.msd_miss for each in run.conditions if each.headline_checks), default=1)
+    # Predictions can vary so widely that even a large miss is undetermined.
+    level = STOP if any(_kind_of_miss(each) == "far" and _fails(each) for each in run.conditions) else RISK
     factor = f"{'' if run.alone else 'up to '}a factor of {number(worst, 2)}"
     yield from merged(level, f"The model misses how far cells spread{{}}, by {factor}.", missed("far"))
     yield from merged(RISK, "The model fails checks that bear on the estimates{}.", missed("headline"))
@@ -118,23 +120,21 @@ def _of_conditions(run: Run) -> Iterator[Alert]:
     yield from merged(RISK, "With only an MSD curve, the model is unchecked.", missed("unchecked"))
     yield from merged(RISK, "Speed cannot be told from persistence at this frame rate{}.", _flags(resolved=False))
     yield from merged(RISK, "Speed or persistence leans on its prior{}.", _flags(resolved=True))
-    yield from merged(RISK, "The choice of model is in doubt{}.", _doubts)
     yield from merged(RISK, "Changes of motion or errors of tracking are left out of the model{}.", _told("forgone"))
     yield from merged(MILD, "The interval of persistence is somewhat too narrow{}.", _told("approximate"))
-    yield from merged(MILD, "The model fails checks that bear less on the estimates{}.", missed("other"))
+    yield from merged(MILD, "The ranking of the models is in doubt{}.", _doubts)
     yield from merged(MILD, "Other estimates lean on their priors{}.", _other_flags)
-    notes = list(dict.fromkeys(note for each in run.conditions for note in each.best["notes"]))
+    notes = list(dict.fromkeys(note for each in run.conditions for note in each.fit["notes"]))
     lead = notes[0] if len(notes) == 1 and run.alone else "Something was assumed or left out in fitting{}."
-    yield from merged(MILD, lead, lambda each: each.best["notes"])
+    yield from merged(MILD, lead, lambda each: each.fit["notes"])
 
 
 def _kind_of_miss(condition: Condition) -> str:
-    if (checks := condition.best_checks) is None:
+    if (checks := condition.headline_checks) is None:
         return "unchecked"
     if checks.msd_miss > MSD_FACTOR:
         return "far"
-    failed = checks.table.index[~checks.table["passed"]]
-    return "" if failed.empty else "headline" if failed.isin(BEAR_ON_HEADLINE).any() else "other"
+    return "headline" if _fails(condition) else ""
 
 
 def _warnings(condition: Condition) -> dict[str, list[str]]:
@@ -142,9 +142,9 @@ def _warnings(condition: Condition) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {key: [] for key in ("misfit", *_DOUBTS)}
     others = {*condition.comparison.warnings, *condition.flags.values()}
     for text in condition.verdict["warnings"]:
-        if _kind_of_miss(condition) and not found["misfit"] and text.startswith(("The best model", "The MSD that")):
+        if text.startswith(("The model", "The best model", "The MSD that")):
             found["misfit"].append(text)
-        elif text not in others and condition.best["converged"]:
+        elif text not in others and condition.fit["converged"]:
             found[next(key for key in _DOUBTS if key in text)].append(text)
     return found
 

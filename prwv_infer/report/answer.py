@@ -10,7 +10,7 @@ from prwv_infer.report.wording import first_few, listed
 from prwv_infer.words import number
 
 # Kinds of finding that are told further down, or among the warnings.
-_LATER = ("choice", "pooling", "disagreement", "jumps", "forgone", "approximate")
+_LATER = ("choice", "pooling", "disagreement", "jumps", "forgone", "approximate", "feature")
 _ONLY_IF_FOUND = ("direction", "axis")
 # By key of the verdict: what a yes means, and whether anything but a yes is worth a sentence.
 _QUESTIONS = {
@@ -34,7 +34,8 @@ def findings(run: Run) -> list[str]:
     conditions = run.conditions
     if run.alone:
         told = [found for each in conditions for found in each.findings if found["kind"] not in _LATER]
-        return [found["text"] for found in told if found["answer"] or found["kind"] not in _ONLY_IF_FOUND]
+        texts = [found["text"] for found in told if found["answer"] or found["kind"] not in _ONLY_IF_FOUND]
+        return texts or [found["text"] for each in conditions for found in each.of_kind("choice")]
     lead = direction.lead([each.verdict for each in conditions], run.directed_contrasts)
     sentences = [*filter(None, [lead]), *(_changes(run.contrast) if run.contrast else ())]
     answers = {claim: _across(conditions, key) for key, (claim, _) in _QUESTIONS.items()}
@@ -45,21 +46,19 @@ def findings(run: Run) -> list[str]:
 
 
 def allowed_for(run: Run) -> str:
-    """What the best models hold besides the terms of the named ones."""
-    if run.alone and run.conditions and (own := run.conditions[0].verdict.get("allowed_for")):
-        return own
+    """What the headline model holds besides the terms of the named ones."""
     having: dict[str, list[Condition]] = {}
     for each in run.conditions:
         if each.steadied:
-            having.setdefault("an unsteady stage", []).append(each)
-        for term in Model.named(each.comparison.best).terms:
+            having.setdefault("motion of the stage", []).append(each)
+        for term in Model.named(each.model).terms:
             if term.name in TERMS and not term.laws and not NAMED["full"].has(term.name):
                 having.setdefault(term.words, []).append(each)
     parts = [
         words + f" ({_where(group, run.conditions)})" * (len(group) < len(run.conditions))
         for words, group in having.items()
     ]
-    return f"The estimates allow for {'; '.join(parts)}." if parts else ""
+    return f"The estimates are corrected for {'; '.join(parts)}." if parts else ""
 
 
 def own_change(contrast: Contrast, name: str) -> str:
@@ -75,7 +74,7 @@ def _where(group: Sequence[Condition], conditions: Sequence[Condition]) -> str:
 
 def _stuck(conditions: Sequence[Condition]) -> Iterator[str]:
     having = [each for each in conditions if each.of_kind("stuck")]
-    if shares := [f"{each.best['parameters']['stuck_share']['median']:.0%} in {each.name}" for each in having]:
+    if shares := [f"{each.fit['parameters']['stuck_share']['median']:.0%} in {each.name}" for each in having]:
         yield f"Some cells are dead or stuck: {first_few(shares, 6)}. The estimates describe the others."
 
 

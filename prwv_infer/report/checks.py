@@ -5,15 +5,16 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from prwv_infer.assessment.checking import sensitivity
 from prwv_infer.assessment.checking.measures import SPANS
-from prwv_infer.assessment.checking.misses import BEAR_ON_HEADLINE, KINDS, LEVEL, MSD_FACTOR
+from prwv_infer.assessment.checking.misses import BEYOND, KINDS, MSD_FACTOR, UNDETERMINED, WITHIN
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.inference.result import Fit
 from prwv_infer.model import TERMS
-from prwv_infer.report.wording import wording
+from prwv_infer.report.wording import say, wording
 from prwv_infer.tracks import Units
 from prwv_infer.words import number
 
@@ -32,6 +33,7 @@ TITLES = {
     "drift": "Shared direction (drift)",
     "change": "Change of motion along tracks",
 }
+RESULTS = {WITHIN: "within tolerance", BEYOND: "beyond tolerance", UNDETERMINED: "undetermined"}
 # The likely cause of a miss for which no term is left to add, by check and by whether the data lie above.
 _SLOW_MEMORY = "Cells may keep a direction for far longer than their steps suggest, as along fibres or gradients."
 _HELD_BACK = "Cells may be hemmed in by each other or by the edge of the view."
@@ -58,15 +60,18 @@ class Checks:
         prior: Whether the experiments came from the priors and not from the posterior.
         replicates: Number of simulated experiments.
         units: Units of length and time.
-        table: One row per check. `p_value` is for the whole curve, and `p_adjusted` also allows for there being many
-            checks. `miss` is the largest difference that is beyond chance or, if none is, the largest of all; `at`
-            is its lag or percentile, and `above` says that the data lie above the prediction there. `scale` says
-            whether it is a factor, a difference, a relative difference or a share of all the moves. A check has
-            `passed` unless `p_adjusted` is 0.05 or less and `miss` exceeds `tolerance`.
+        table: One row per check. Its `result` is `"within"` its `tolerance`, `"beyond"` it, or `"undetermined"` where
+            the data are too few or the predictions too vague to tell. `passed` is false only where it is beyond, which
+            needs a `miss` above the tolerance with a `p_adjusted` of 0.05 or less. A `descriptive` check is of the
+            shape of the steps or of change in time, and does not bear on the estimates. `p_value` is for the whole
+            curve, and `p_adjusted` also allows for there being many checks. `miss` is the largest difference that is
+            beyond or, if none is, the largest of all; `at` is its lag or percentile, and `above` says that the data
+            lie above the prediction there. `scale` says whether it is a factor, a difference, a relative difference
+            or a share of all the moves.
         curves: For each check, the `measured` curve, and the median (`predicted`) and central 95% (`low`, `high`)
             of the simulated ones.
         msd_miss: The largest factor between predicted and measured MSD, up to a quarter of the median track.
-        sentences: What was missed, the worst first. An `msd_miss` above 1.5 always leads, even if all checks passed.
+        sentences: What was missed, the worst first. An `msd_miss` above 1.5 always leads, even if it could be chance.
         flags: A sentence for each parameter that the data did not inform or that leans on its prior.
     """
 
@@ -82,8 +87,21 @@ class Checks:
 
     @property
     def adequate(self) -> bool:
-        """Whether every check passed."""
+        """Whether no check is beyond its tolerance, the descriptive ones included."""
         return bool(self.table["passed"].all())
+
+    @property
+    def _bearing(self) -> pd.DataFrame:
+        """The rows of the checks that bear on the estimates."""
+        return self.table[~self.table["descriptive"]]
+
+    def _outcome(self) -> str:
+        """How the checks that bear on the estimates came out, in a few words."""
+        results = self._bearing["result"]
+        for result in (BEYOND, UNDETERMINED):
+            if count := (results == result).sum():
+                return f"{count} of {len(results)} {RESULTS[result]}"
+        return f"all {len(results)} {RESULTS[WITHIN]}"
 
     @property
     def msd(self) -> dict[str, list[float]]:
@@ -102,43 +120,35 @@ class Checks:
     def _from_json(cls, content: Mapping[str, Any]) -> "Checks":
         parts = {name: content[name] for name in cls.__dataclass_fields__}
         parts["units"], parts["sentences"] = Units(**content["units"]), tuple(content["sentences"])
-        parts["table"] = pd.DataFrame(content["table"]).set_index("check")
+        table = parts["table"] = pd.DataFrame(content["table"]).set_index("check")
+        if "result" not in table:  # Earlier releases saved only whether a check passed.
+            miss = table["miss"].mask(table.index == "msd", np.fmax(table["miss"], content["msd_miss"]))
+            table["result"] = np.select([~table["passed"], miss > table["tolerance"]], [BEYOND, UNDETERMINED], WITHIN)
+            table["descriptive"] = [KINDS[name].descriptive for name in table.index]
         parts["curves"] = {name: pd.DataFrame(curve, dtype=float) for name, curve in content["curves"].items()}
         return cls(**parts)
 
     def _readable(self) -> pd.DataFrame:
-        """The table in words."""
+        """The table in words, with the checks that bear on the estimates first."""
         rows = {
             TITLES[name]: {
-                "result": result(row).lower() if row.passed else "FAILED",
+                "kind": "describes the cells" if row.descriptive else "bears on the estimates",
+                "result": RESULTS[row.result],
                 "miss": size_in_words(name, row.miss),
                 "tolerance": size_in_words(name, row.tolerance),
                 "p": f"{row.p_value:.2g}",
                 "adjusted p": f"{row.p_adjusted:.2g}",
             }
-            for name, row in self.table.iterrows()
+            for name, row in self.table.sort_values("descriptive", kind="stable").iterrows()
         }
         return pd.DataFrame.from_dict(rows, "index")
-
-    def _misfit(self) -> list[str]:
-        """The warning that goes with the verdict, if these are the checks of the best model."""
-        if self.adequate:  # Predictions can vary so widely that even a large miss of the MSD is no surprise.
-            return list(self.sentences[:-1])
-        at_risk = not self.table["passed"].reindex(BEAR_ON_HEADLINE).all() or self.msd_miss > MSD_FACTOR
-        risk = (
-            "The headline estimates are at risk."
-            if at_risk or any(_COARSE in text for text in self.sentences)
-            else "It does match the MSD and the autocorrelation, so the headline estimates are probably sound."
-        )
-        opening = f"The best model, {self.model}, does NOT pass its predictive checks."
-        return [" ".join([opening, *self.sentences[:2], risk])]
 
     def _remarks(self) -> list[str]:
         return list(dict.fromkeys((*self.sentences, *self.flags.values())))
 
     def _headline(self) -> str:
         source = f"{self.replicates} experiments simulated from its {'priors' if self.prior else 'posterior'}"
-        return f"{self.model} is {'adequate' if self.adequate else 'NOT adequate'}, judged by {source}."
+        return f"Checks of {self.model} that bear on the estimates: {self._outcome()}, judged by {source}."
 
     def __repr__(self) -> str:
         return "\n".join([self._headline(), *self._remarks(), "", self._readable().to_string()])
@@ -146,11 +156,6 @@ class Checks:
     def _repr_html_(self) -> str:
         items = "".join(f"<li>{escape(text)}</li>" for text in self._remarks())
         return f"<p><b>{escape(self._headline())}</b></p><ul>{items}</ul>{self._readable().to_html()}"
-
-
-def result(row: pd.Series) -> str:
-    """How a row of the table of checks came out."""
-    return "Failed" if not row["passed"] else "Small miss" if row["p_adjusted"] <= LEVEL else "Passed"
 
 
 def size_in_words(name: str, miss: float) -> str:
@@ -189,11 +194,14 @@ def miss(found: Finding) -> str:
 
 
 @wording
-def vague(found: Finding) -> str:
-    return (
-        f"The MSD that {_source(found)} is too vague to be tested: its 95% band spans a factor of "
-        f"{number(found.width, 2)}."
-    )
+def feature(found: Finding) -> str:
+    return miss(found)
+
+
+@wording
+def misfit(found: Finding) -> str:
+    opening = f"The model {found.model} does NOT pass the checks that bear on its estimates, so they are at risk."
+    return " ".join([opening, *say(found.misses)])
 
 
 def _missed(found: Finding) -> str:
@@ -223,11 +231,14 @@ def _missed(found: Finding) -> str:
 
 @wording
 def passed(found: Finding) -> str:
-    text = (
-        "The data are within the range that the priors allow" if found.prior else f"{found.model} passed all its checks"
+    if found.prior:
+        return "The data are within the range that the priors allow, in all that bears on the estimates."
+    if not found.open:
+        return f"{found.model} is within tolerance in all {found.of} checks that bear on the estimates."
+    return (
+        f"{found.model} fails none of the {found.of} checks that bear on the estimates, but the data are too few or "
+        f"its predictions too vague to decide {len(found.open)} of them."
     )
-    slight = "; the misses that the data can detect are too small to matter" * found.slight
-    return f"{'Apart from that, ' * found.otherwise}{text}{slight}."
 
 
 @wording

@@ -1,17 +1,28 @@
 """The results in a few lines for a terminal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from prwv_infer.report import direction
 from prwv_infer.report.wording import MOST_IN_FULL, title
+from prwv_infer.tracks import Tracks
 from prwv_infer.words import number
+
+ADVICE = "Try more --draws, or --sampler nuts, which can take far longer."
+
+
+def opening(tracks: Tracks, warnings: Sequence[str]) -> list[str]:
+    """What was read, for the start of a run."""
+    return [f"Read {tracks}", *(f"Note: {note}" for note in tracks.notes), *(f"Warning: {text}" for text in warnings)]
 
 
 def summary(results: Mapping[str, Any]) -> Iterator[str]:
     """Paragraphs, table rows (which are indented) and blank lines. A screen gets one row per condition."""
     verdicts, contrast = results["verdicts"], results["contrast"]
     fits = {(fit["condition"], fit["model"]): fit for fit in results["fits"]}
+    corrected = [each["allowed_for"] for each in verdicts[:1] if each["condition"] is not None]
+    if recipe := [*results["recipe"]["sentences"], *filter(None, corrected)]:
+        yield from (*recipe, "")
     if len(verdicts) > 1 and (lead := direction.lead(verdicts, results["directed_contrasts"])):
         yield from (lead, "")
     if len(verdicts) > MOST_IN_FULL:
@@ -24,7 +35,7 @@ def summary(results: Mapping[str, Any]) -> Iterator[str]:
             yield from (text for text in verdict["warnings"] if text in verdict["text"])
             yield from verdict["sentences"]
             yield ""
-            yield from _estimates(fits[verdict["condition"], verdict["best"]])
+            yield from _estimates(fits[verdict["condition"], verdict["model"]])
             yield ""
     if contrast:
         yield f"== Contrasts with {contrast['reference']} =="
@@ -51,7 +62,7 @@ def troubles(results: Mapping[str, Any]) -> list[str]:
         f"The {each['stage']} failed for {title(each) or 'the data'}. {each['error']}" for each in results["failures"]
     ]
     lines += [
-        f"The fit of {title(fit)} did NOT converge: {'; '.join(fit['problems'])}. Try more --draws."
+        f"The fit of {title(fit)} did NOT converge: {'; '.join(fit['problems'])}. {ADVICE}"
         for fit in results["fits"]
         if not fit["converged"]
     ]
@@ -87,13 +98,14 @@ def _estimates(fit: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _row(verdict: Mapping[str, Any], fits: Mapping[Any, Any], contrast: Mapping[str, Any] | None) -> dict[str, str]:
-    fit = fits[verdict["condition"], verdict["best"]]
-    row = {"condition": verdict["condition"], "best": verdict["best"]}
+    fit = fits[verdict["condition"], verdict["model"]]
+    row = {"condition": verdict["condition"]}
     for name in ("mean_speed", "median_persistence"):
         row[f"{name} [{fit['parameters'][name]['unit']}]"] = _number(fit["parameters"][name]["median"])
     if contrast:
         row["change"] = contrast["changes"].get(verdict["condition"], "-")
-    cautions = {"NOT converged": fit["converged"], "misfit": verdict["adequate"], "unresolved": verdict["resolved"]}
+    sound = not any("does NOT pass" in text for text in verdict["warnings"])
+    cautions = {"NOT converged": fit["converged"], "misfit": sound, "unresolved": verdict["resolved"]}
     return row | {"caution": ", ".join(word for word, fine in cautions.items() if fine is False)}
 
 

@@ -27,18 +27,15 @@ _SUBJECTS = {
     "v0": "A typical cell's speed",
     "median_persistence": "Median persistence",
     "typical_diffusion": "A typical cell's diffusion coefficient",
-    "persistence_spread": "The spread of persistence",
-    "stuck_share": "The share of stuck cells",
 }
 _CAVEATS = {
     "model": "All the conditions were fitted with the {model} model.",
-    "models": "The reference was fitted with {model}, and other conditions with the terms that their own tracks need. "
-    "The quantities mean the same in all of them.",
+    "states": "With two states, the persistence that is compared is the integral of the velocity autocorrelation over "
+    "both. It is neither state's own.",
     "infinite": "The diffusion coefficient averaged over cells may be infinite (b ≤ 1) in {dishes}, so it has no ratio "
     "there. Use typical_diffusion.",
     "many": "Among {count} conditions, expect up to 1 interval in 20 to exclude 1 by chance alone.",
-    "intervals": "The movies differ in frame interval. The fits allow for that, but where the model misfits, the "
-    "interval alone can change the estimates.",
+    "intervals": "The movies were fitted at different frame intervals, which alone can change the estimates.",
     "unmatched": "Paired contrasts leave out a replicate that the other condition lacks: {dishes}. If equal labels do "
     "not mean the same day, use paired=False (--unpaired).",
     "single": "With one replicate per condition, the result for {dishes} speaks for these dishes only: dishes and days "

@@ -9,7 +9,7 @@ from prwv_infer.inference import diagnostics
 from prwv_infer.model import PARAMETERS, TERMS, Model
 from prwv_infer.report.saved import Condition, Run
 from prwv_infer.report.style import unit
-from prwv_infer.report.wording import MOST_IN_FULL, first_few, listed, title
+from prwv_infer.report.wording import first_few, listed, title
 from prwv_infer.words import number
 
 _LIKELIHOODS = {
@@ -61,11 +61,12 @@ def paragraph(run: Run) -> tuple[str, list[str]]:
     approximate = listed(sorted({term.name for model in models.values() for term in model.terms if term.costly}))
     sentences = [
         _data(run),
+        *(_first_sentence(text) for text in run.recipe["sentences"]),
         *_left_out(run),
         _MEASURED * bool(run.cells),
         "Each cell was modelled as a persistent random walk, that is, with an Ornstein–Uhlenbeck velocity (Uhlenbeck "
         "and Ornstein, 1930), seen with Gaussian noise.",
-        *_remedies(run),
+        *_corrections(run),
         _models(run, models),
         "The inverse gamma law of persistence is that of PRW-V (Azevedo and Rizzi)."
         * any("b" in model.parameters for model in models.values()),
@@ -77,8 +78,8 @@ def paragraph(run: Run) -> tuple[str, list[str]]:
         _unconverged(run),
         "Estimates are posterior medians with central 95% intervals.",
         "Models were compared by leave-one-cell-out cross-validation with Pareto-smoothed importance sampling (Vehtari "
-        "et al., 2017), and the simplest that was not clearly worse than the top one was chosen." * several,
-        _chosen(run) * several,
+        "et al., 2017)." * several,
+        f"The estimates are those of {_by_condition(run, lambda each: each.model)}." * several,
         *(text for kind, text in _TESTS.items() if _tested(run, kind)),
         _checks(run),
         _contrasts(run),
@@ -101,26 +102,30 @@ def _data(run: Run) -> str:
     data, software = run.data, f"prwv-infer {run.about['versions']['prwv-infer']} (seed {run.about['seed']})"
     if run.example.tracks is None:
         return f"A mean squared displacement curve was analysed with {software}."
-    cells = {fit["condition"]: fit["cells"] for fit in run.fits}
+    cells = {fit["condition"]: fit["cells"] for fit in run.fits} | {each.name: each.cells for each in run.conditions}
     files = data["source"].get("files", ())
     sizes = (file.get("calibration", {}).get("pixel_size") for file in files)
     pixels = [size.replace("um", "µm") for size in dict.fromkeys(sizes) if size]
     return (
         f"We analysed {sum(cells.values()):,} track{'s' * (sum(cells.values()) > 1)} in {data['dims']}-D"
         + f", in {len(cells)} separate conditions" * (len(cells) > 1)
-        + f", with {software}. The usual frame interval was {data['interval']:.4g} {run.units['time']}"
-        + f", and the pixel size was given as {listed(pixels)}" * bool(pixels)
+        + f", with {software}, at a frame interval of {run.interval:.4g} {run.units['time']}"
+        + f". The pixel size was given as {listed(pixels)}" * bool(pixels)
         + "."
     )
+
+
+def _first_sentence(text: str) -> str:
+    return re.split(r"(?<=\.) (?=[A-Z])", text)[0]
 
 
 def _left_out(run: Run) -> Iterator[str]:
     """What reading and fitting took from the tracks, in the notes' own words."""
     notes: list[tuple[str | None, str]] = [(None, note) for note in run.data["notes"]]
-    notes += [(None if run.alone else each.name, note) for each in run.conditions for note in each.best["notes"]]
+    notes += [(None if run.alone else each.name, note) for each in run.conditions for note in each.fit["notes"]]
     for name, note in notes:
         if re.search(r"(^|: )(Left out|Cut|Kept|Started a new) ", note):
-            yield f"{name}: " * (name is not None) + re.split(r"(?<=\.) (?=[A-Z])", note)[0]
+            yield f"{name}: " * (name is not None) + _first_sentence(note)
     if failed := [title(each) for each in run.failures if each["stage"] == "fit"]:
         yield f"Not fitted: {first_few(failed)}."
 
@@ -129,16 +134,15 @@ def _tested(run: Run, kind: str) -> bool:
     return any(found["kind"] == kind for each in run.conditions for found in each.verdict.get("findings", ()))
 
 
-def _remedies(run: Run) -> Iterator[str]:
-    """What tests on the tracks, before any fit, led the models to allow for."""
+def _corrections(run: Run) -> Iterator[str]:
+    """What tests on the tracks, before any fit, led to. In the folders of earlier releases it differs by condition."""
     groups: dict[str, list[str | None]] = {}
     for each in run.conditions:
         if text := each.verdict.get("allowed_for"):
-            # A screen has room for what was allowed for, but not for each well's figures.
-            text = re.sub(r" \([^)]*\)", "", text) if len(run.conditions) > MOST_IN_FULL else text
-            groups.setdefault(text.removeprefix("Allowed for: "), []).append(each.name)
+            groups.setdefault(text.partition(": ")[2], []).append(each.name)
     for text, names in groups.items():
-        yield f"After tests on the tracks{f' of {first_few(names)}' * (not run.alone)}, we allowed for {text}"
+        which = "all conditions alike" if len(names) == len(run.conditions) else first_few(names)
+        yield f"After tests on the tracks, we corrected{f' {which}' * (not run.alone)} for {text}"
     for text in dict.fromkeys(f["text"] for each in run.conditions for f in each.of_kind("forgone")):
         names = [each.name for each in run.conditions if any(f["text"] == text for f in each.findings)]
         yield text if run.alone else f"In {first_few(names)}, {text[0].lower()}{text[1:]}"
@@ -167,7 +171,7 @@ def _models(run: Run, models: Mapping[str, Model]) -> str:
 def _sampling(run: Run) -> str:
     fitted = {name: [title(fit) for fit in run.fits if fit["sampler"] == name] for name in _SAMPLERS}
     used = [name for name in _SAMPLERS if fitted[name]]
-    instead = f"; {_SAMPLERS['nuts']} was used instead for {first_few(fitted['nuts'])}" * (len(used) > 1)
+    instead = f"; {_SAMPLERS['nuts']} was used for {first_few(fitted['nuts'])}" * (len(used) > 1)
     return f"Posteriors were sampled with {_SAMPLERS[used[0]]}{instead}."
 
 
@@ -177,23 +181,20 @@ def _unconverged(run: Run) -> str:
     return f"These fits did not converge: {first_few(failed)}." if failed else "All fits converged."
 
 
-def _chosen(run: Run) -> str:
-    return f"That was {_by_condition(run, lambda each: each.comparison.best)}."
-
-
 def _checks(run: Run) -> str:
     def outcome(condition: Condition) -> str:
-        assert condition.best_checks is not None
-        passed, miss = condition.best_checks.table["passed"], condition.best_checks.msd_miss
-        off = f" and missed the MSD by a factor of {number(miss, 2)}" * (miss > misses.MSD_FACTOR)
-        return ("passed every check" if passed.all() else f"failed {(~passed).sum()} of {len(passed)} checks") + off
+        assert condition.headline_checks is not None
+        miss = condition.headline_checks.msd_miss
+        off = f", with the MSD off by a factor of {number(miss, 2)}" * (miss > misses.MSD_FACTOR)
+        return condition.headline_checks._outcome() + off
 
-    if not run.conditions or not all(each.best_checks for each in run.conditions):
+    if not run.conditions or not all(each.headline_checks for each in run.conditions):
         return ""
     return (
-        "Fits were checked against experiments simulated from the posterior on the observed time points; a check "
-        f"failed if its p-value, adjusted over all checks, was at most {misses.LEVEL} and the miss exceeded a set "
-        f"tolerance. The reported model {_by_condition(run, outcome)}."
+        "Fits were checked against experiments simulated from the posterior on the observed time points. A check "
+        f"was beyond its tolerance if the miss exceeded that with a p-value, adjusted over all checks, of at most "
+        f"{misses.LEVEL}, and undetermined if the data could show neither that nor agreement. Of the checks that bear "
+        f"on the estimates, there were {_by_condition(run, outcome)}."
     )
 
 

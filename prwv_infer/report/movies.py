@@ -1,6 +1,7 @@
 """The cells of each movie, so that an odd dish stands out."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,21 +9,37 @@ from scipy import stats
 
 from prwv_infer.inference.result import Fit
 from prwv_infer.statistics import cell_measures
-from prwv_infer.tracks import GROUPS
+from prwv_infer.tracks import GROUPS, Tracks
 
 SHOWN = {"step_speed": "Measured speed", "v0": "Fitted speed v0", "persistence": "Fitted persistence"}
 # A movie is odd if its median is this far from the middle movie's, and its interval lies beyond the usual one.
 ODD_FACTOR = 1.5
 
 
-def cells(fit: Fit) -> pd.DataFrame:
-    """The fitted tracks' measured values and, where the model lets them differ, their own speed and persistence."""
-    assert fit.tracks is not None
-    table = cell_measures(fit.tracks)
-    if fit.likelihood == "tracks" and fit.converged and (names := [name for name in SHOWN if name in fit.model.own]):
-        own = fit.cells()
-        table[names] = own.loc[moving(own), names]
-        table.attrs["units"] |= {name: own.attrs["units"][name] for name in names}
+def cells(fit: Fit, tracks: Tracks, estimates: pd.DataFrame | None) -> pd.DataFrame:
+    """The tracks' measured values and, where the fit lets them differ, their own speed and persistence."""
+    table = cell_measures(tracks)
+    if estimates is not None:
+        units, labels = table.attrs["units"], list(tracks.labels)
+        table = estimates[labels].merge(table, "left", labels)
+        names = [name for name in SHOWN if name in fit.model.own and fit.converged]
+        table[names] = estimates.loc[moving(estimates), names].reindex(table.index)
+        table.attrs["units"] = units | {name: estimates.attrs["units"][name] for name in names}
+    return table
+
+
+def to_json(table: pd.DataFrame | None) -> dict[str, Any] | None:
+    """A table of cells as plain values, with its units."""
+    return None if table is None else {"columns": table.to_dict("list"), "units": table.attrs["units"]}
+
+
+def from_json(content: Mapping[str, Any] | None) -> pd.DataFrame | None:
+    """The table that `to_json` described."""
+    if content is None:
+        return None
+    table = pd.DataFrame(content["columns"])
+    numbers = [name for name in table if name not in ("track", *GROUPS) and table[name].dtype == object]
+    table[numbers], table.attrs["units"] = table[numbers].astype(float), content["units"]
     return table
 
 

@@ -105,8 +105,8 @@ def _interval(row: Mapping[str, Any]) -> str:
 
 
 def _estimates(condition: Condition) -> list[dict[str, Any]]:
-    """The best model's estimates, those to quote first, each with its meaning and whether it is flagged."""
-    parameters, flags = condition.best["parameters"], condition.flags
+    """The headline model's estimates, those to quote first, each with its meaning and whether it is flagged."""
+    parameters, flags = condition.fit["parameters"], condition.flags
     alike = parameters["tau_p"]["median"] == parameters["median_persistence"]["median"]
     names = [name for name in dict.fromkeys([*HEADLINE, *parameters]) if name in parameters]
     return [
@@ -121,9 +121,16 @@ def _estimates(condition: Condition) -> list[dict[str, Any]]:
     ]
 
 
-def _mixing(entry: Mapping[str, Any]) -> tuple[str, str]:
-    """A fit's largest R-hat, if it has chains, and its smallest effective sample size."""
+def _mixing(entry: Mapping[str, Any]) -> dict[str, str]:
+    """A fit's smallest effective sample size, and the diagnostics of its own sampler."""
     r_hat, ess = (
         [row[key] for row in entry["parameters"].values() if row[key] is not None] for key in ("r_hat", "ess")
     )
-    return f"{max(r_hat):.3f}" if r_hat and entry["sampler"] == "nuts" else "–", f"{min(ess):,.0f}" if ess else "–"
+    weights = entry.get("importance")
+    return {
+        "ess": f"{min(ess):,.0f}" if ess else "–",
+        "r_hat": f"{max(r_hat):.3f}" if r_hat and entry["sampler"] == "nuts" else "–",
+        "points": f"{weights['effective_points']:,.0f} of {weights['points']:,}" if weights else "–",
+        "largest": f"{weights['largest_weight']:.2%}" if weights else "–",
+        "k": _number(weights["pareto_k"], 2) if weights else "–",
+    }

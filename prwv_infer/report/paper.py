@@ -64,17 +64,17 @@ def _letter(ax: Axes, letter: str) -> None:
 
 
 def _opening(run: Run, shown: Sequence[Condition]) -> str:
-    counts = [f"{each.best['cells']:,}" + f" in {each.name}" * (not run.alone) for each in shown]
+    counts = [f"{each.cells:,}" + f" in {each.name}" * (not run.alone) for each in shown]
     some = f" Only {len(shown)} of the {len(run.conditions)} conditions are shown." * (len(shown) < len(run.conditions))
-    frames = f"{run.data['interval']:.3g} {run.units['time']}"
+    frames = f"{run.interval:.3g} {run.units['time']}"
     return f"Motility of cells tracked in {run.data['dims']}-D every {frames}. Tracks: {listed(counts)}.{some}"
 
 
 def _cautions(shown: Sequence[Condition]) -> Iterator[str]:
     for words, group in {
         "An offset that the cells shared in each frame was taken from the tracks": [e for e in shown if e.steadied],
-        "The fit did not converge": [each for each in shown if not each.best["converged"]],
-        "The model did not pass all its predictive checks": [each for each in shown if misfit(each)],
+        "The fit did not converge": [each for each in shown if not each.fit["converged"]],
+        "The model did not pass all the checks that bear on its estimates": [each for each in shown if misfit(each)],
         "Persistence was not resolved by the frame interval, so fitted speed and persistence depend on the priors": [
             each for each in shown if not each.comparison.resolved
         ],
@@ -88,7 +88,7 @@ def _tracks(panel: SubFigure, run: Run, shown: Sequence[Condition]) -> Part:
     grid = panel.add_gridspec(math.ceil(len(shown) / columns), columns)
     axes, tables, dims = [], [], run.data["dims"]
     for place, (each, colour) in enumerate(zip(shown, _COLOURS, strict=False)):
-        ax, data = panel.add_subplot(grid[divmod(place, columns)]), run.load(each.best).tracks
+        ax, data = panel.add_subplot(grid[divmod(place, columns)]), run.load(each.fit).tracks
         assert data is not None
         tables.append(cell_charts.tracks(ax, data, _TRACKS, None if len(shown) == 1 else colour))
         name = "Tracks" if run.alone else style.printable(each.name, 64 // max(columns, 2))
@@ -115,21 +115,21 @@ def _tracks(panel: SubFigure, run: Run, shown: Sequence[Condition]) -> Part:
 def _msd(ax: Axes, run: Run, shown: Sequence[Condition]) -> Part:
     time, area, tables = run.units["time"], f"{run.units['space']}^2", []
     for each, colour, marker in zip(shown, _COLOURS, _MARKERS, strict=False):
-        curve, line = pd.DataFrame(each.best["msd"], dtype=float), style.BLUE if len(shown) == 1 else colour
+        curve, line = pd.DataFrame(each.fit["msd"], dtype=float), style.BLUE if len(shown) == 1 else colour
         if len(shown) <= 2:
             ax.fill_between(curve["lag"], curve["low"], curve["high"], color=line, alpha=0.18, linewidth=0)
         ax.loglog(curve["lag"], curve["predicted"], color=line, linewidth=0.9)
         label = f" {style.printable(each.name, 20)}"  # A leading _ would hide the entry.
         ax.plot(curve["lag"], curve["measured"], marker, color=colour, markersize=2.5, label=label)
         curve.columns = [f"{name} [{time if name == 'lag' else area}]" for name in curve]
-        tables.append(curve.assign(condition=each.name, model=each.comparison.best))
+        tables.append(curve.assign(condition=each.name, model=each.model))
     style.finish(ax, style.with_unit("Lag", time), style.with_unit("MSD", area), "Mean squared displacement")
     if 1 < len(shown) <= 4:  # A longer legend would cover the curves.
         style.legend(ax, "best", handletextpad=0, labelspacing=0.2, borderpad=0)
     band = ", and the band holds 95% of the experiments simulated from it" * (len(shown) <= 2)
     return [pd.concat(tables)], (
         "Mean squared displacement (MSD) against the lag, the time between two positions, up to half the median "
-        f"track. Marks are measured. The line is the prediction of the best model{band}."
+        f"track. Marks are measured. The line is the prediction of the fitted model{band}."
         + " Colours are as in (a)."
         * (len(shown) > 4)
     )
@@ -151,7 +151,7 @@ def _spread(
             ax.set_ylabel("Cells")
             tables.append(pd.DataFrame({f"from [{unit}]": edges[:-1], f"to [{unit}]": edges[1:], "cells": counts}))
         else:
-            tables.append(cell_charts.population(ax, run.load(shown[0].best), name))
+            tables.append(cell_charts.population(ax, run.load(shown[0].fit), name))
         style.finish(ax, style.with_unit(movies.SHOWN[name], unit), ax.get_ylabel())
         ax.set_title("", loc="left")
     words = f"Spread between cells in {listed([movies.SHOWN[name].lower() for name in names])}."
@@ -160,7 +160,7 @@ def _spread(
     if len(shown) > 1:
         words += " Dots are cells, and bars show the median and the central 80% of the cells."
     if names[1:]:
-        words += " Stuck cells have no fitted values." * any("stuck_share" in e.best["parameters"] for e in shown)
+        words += " Stuck cells have no fitted values." * any("stuck_share" in e.fit["parameters"] for e in shown)
         drawn = "Bars of fitted values come from" if len(shown) > 1 else "A blue curve, with its 95% band, is"
         words += f" {drawn} the law fitted to the population; single cells' estimates are drawn towards its centre."
         if any(name not in own for name in names for own in cells):
@@ -180,10 +180,10 @@ def _strips(ax: Axes, run: Run, shown: Sequence[Condition], cells: Sequence[pd.D
             parts.append(own[["track"]].assign(condition=each.name, value=own[name]))
             measured = name == "step_speed"
             bar = (
-                own[name].quantile(_RANGE) if measured else cell_charts.law_quantiles(run.load(each.best), name, _RANGE)
+                own[name].quantile(_RANGE) if measured else cell_charts.law_quantiles(run.load(each.fit), name, _RANGE)
             )
-        elif each.best["converged"]:
-            bar = [each.best["parameters"]["v0" if name == "v0" else "median_persistence"]["median"]] * 3
+        elif each.fit["converged"]:
+            bar = [each.fit["parameters"]["v0" if name == "v0" else "median_persistence"]["median"]] * 3
         else:
             continue
         low, middle, high = bar

@@ -19,6 +19,7 @@ from prwv_infer.report.verdicts import Comparison
 
 FORMAT = 1
 HEADLINE = ("mean_speed", "median_persistence", "typical_diffusion", "v0")
+STATES = ("slow_share", "slow_v0", "slow_persistence", "fast_v0", "fast_persistence")
 _REMEDY = "Run prwv fit again with --overwrite."
 # The kind and outcome of a finding by how it opens, for folders that hold only the sentences.
 _OPENINGS = {
@@ -30,15 +31,21 @@ _OPENINGS = {
 }
 
 
-def headline(verdict: Mapping[str, Any], best: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The estimates that a condition leads with, given its verdict and its best model's entry in `fits`."""
-    rows = verdict.get("headline") or best["parameters"]
-    return {name: {key: rows[name][key] for key in (*QUANTILES, "unit")} for name in HEADLINE if rows.get(name)}
+def headline(verdict: Mapping[str, Any], fit: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The estimates that a condition leads with, given its verdict and its headline model's entry in `fits`."""
+    rows = fit["parameters"] | (verdict.get("headline") or {})
+    names = (name for name in (*HEADLINE, *STATES) if rows.get(name))
+    return {name: {key: rows[name][key] for key in (*QUANTILES, "unit")} for name in names}
+
+
+def quoted_model(verdict: Mapping[str, Any]) -> str:
+    """The model that a condition's estimates come from. In the folders of earlier releases it is the best one."""
+    return verdict.get("model", verdict["best"])
 
 
 @dataclass(frozen=True)
 class Condition:
-    """One condition's verdict, by model its entries in `fits` and its checks, and the best model's flags."""
+    """One condition's verdict, by model its entries in `fits` and its checks, and the headline model's flags."""
 
     name: str | None
     verdict: dict[str, Any]
@@ -48,14 +55,24 @@ class Condition:
     flags: Mapping[str, str]
 
     @property
-    def best(self) -> dict[str, Any]:
-        """The best model's entry."""
-        return self.fits[self.comparison.best]
+    def model(self) -> str:
+        """Name of the headline model."""
+        return quoted_model(self.verdict)
+
+    @property
+    def fit(self) -> dict[str, Any]:
+        """The headline model's entry."""
+        return self.fits[self.model]
+
+    @property
+    def cells(self) -> int | None:
+        """The number of tracks, of which the models may have been fitted to a sample."""
+        return self.verdict.get("cells", self.fit["cells"])
 
     @property
     def headline(self) -> dict[str, dict[str, Any]]:
         """The estimates to quote, by name."""
-        return headline(self.verdict, self.best)
+        return headline(self.verdict, self.fit)
 
     @property
     def findings(self) -> list[dict[str, Any]]:
@@ -74,12 +91,12 @@ class Condition:
     @property
     def steadied(self) -> bool:
         """Whether an offset that the cells share was taken from the tracks before they were fitted."""
-        return any(f"{how} stage" in self.verdict.get("allowed_for", "") for how in ("unsteady", "drifting"))
+        return self.verdict.get("steadied", " stage (" in self.verdict.get("allowed_for", ""))
 
     @property
-    def best_checks(self) -> Checks | None:
-        """The best model's checks. A fit to a bare MSD curve has none."""
-        return self.checks.get(self.comparison.best)
+    def headline_checks(self) -> Checks | None:
+        """The headline model's checks. A fit to a bare MSD curve has none."""
+        return self.checks.get(self.model)
 
 
 class Run:
@@ -96,6 +113,7 @@ class Run:
             self.fits, self.failures, self.data, self.about, self.replicates, self.units = (
                 results[key] for key in ("fits", "failures", "data", "run", "replicates", "units")
             )
+            self.recipe = results.get("recipe", {"interval": None, "sentences": []})
             self.directed_contrasts = results.get("directed_contrasts", [])
             self.conditions = [self._condition(verdict) for verdict in results["verdicts"]]
             self.contrast = None
@@ -127,13 +145,25 @@ class Run:
     @cached_property
     def cells(self) -> list[pd.DataFrame]:
         """For each condition with tracks, its cells' measured values and their own estimates."""
-        fits = (self.load(each.best) for each in self.conditions)
-        return [movies.cells(fit) for fit in fits if fit.tracks is not None]
+        return [self._cells(each) for each in self.conditions if each.cells]
+
+    @property
+    def interval(self) -> float:
+        """The time between the frames that were fitted."""
+        return self.recipe["interval"] or self.data["interval"]
 
     @cached_property
     def movies(self) -> pd.DataFrame:
         """A row for each movie."""
         return movies.table(self.cells)
+
+    def _cells(self, condition: Condition) -> pd.DataFrame:
+        if "file" in condition.verdict:
+            with self._reading(condition.verdict["file"]) as content:
+                return movies.from_json(content["cells"])
+        fit = self.load(condition.fit)
+        assert fit.tracks is not None
+        return movies.cells(fit, fit.tracks, fit.cells() if fit.likelihood == "tracks" else None)
 
     def _condition(self, verdict: dict[str, Any]) -> Condition:
         fits = {fit["model"]: fit for fit in self.fits if fit["condition"] == verdict["condition"]}
@@ -142,8 +172,8 @@ class Run:
             if fit["checks_file"]:
                 with self._reading(fit["checks_file"]) as content:
                     checks[model] = Checks._from_json(content)
-        best, comparison = verdict["best"], Comparison._from_json(verdict["comparison"])
-        flagged = checks[best].flags if best in checks else flags(self.load(fits[best]))
+        model, comparison = quoted_model(verdict), Comparison._from_json(verdict["comparison"])
+        flagged = checks[model].flags if model in checks else flags(self.load(fits[model]))
         return Condition(verdict["condition"], verdict, comparison, fits, checks, flagged)
 
     def _path(self, name: str) -> Path:

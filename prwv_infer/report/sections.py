@@ -28,9 +28,7 @@ def run_figures(run: Run, gallery: Gallery) -> dict[str, Picture | None]:
     contrast = run.contrast
     if run.directed and run.data["dims"] > 1:
         shown = sorted(run.directed, key=lambda each: not each.verdict["directed"]["clear"])[:_MOST_ROSES]
-        tracks = {
-            each.name: run.load(each.best).tracks for each in run.directed if each.name in {s.name for s in shown}
-        }
+        tracks = {each.name: run.load(each.fit).tracks for each in run.directed if each.name in {s.name for s in shown}}
         found["direction"] = gallery.compose("direction", direction_charts.end_points, tracks)
     if contrast and contrast_charts.leading(contrast):
         found["answer"] = gallery.compose("contrasts", _ratios, contrast)
@@ -52,27 +50,27 @@ def leading_figure(run: Run) -> str:
 
 def condition_figures(run: Run, condition: Condition, gallery: Gallery, *, brief: bool) -> dict[str, Any]:
     """The `msd`, the `states`, and the `checks` that failed worst. `brief` draws only the first."""
-    name, best, checks = condition.name, condition.comparison.best, condition.best_checks
+    name, model, checks = condition.name, condition.model, condition.headline_checks
     found: dict[str, Any] = {"states": None, "checks": []}
     if checks:
-        every = [checks, *(condition.checks[rival] for rival in _RIVALS if rival in condition.checks.keys() - {best})]
+        every = [checks, *(condition.checks[rival] for rival in _RIVALS if rival in condition.checks.keys() - {model})]
         caption = f"The measured MSD at each lag should lie in the band{f' ({name})' * (not run.alone)}. {_SHORTER}"
-        found["msd"] = gallery.add(name, "msd", caption, check_charts.msd, every, "best model")
+        found["msd"] = gallery.add(name, "msd", caption, check_charts.msd, every, "fitted model")
     else:
-        caption = f"Dots are the given MSD at each lag. The band is the 95% interval of the curve of {best}."
-        found["msd"] = gallery.add(name, "msd", caption, _bare_curve, condition.best, run.units)
+        caption = f"Dots are the given MSD at each lag. The band is the 95% interval of the curve of {model}."
+        found["msd"] = gallery.add(name, "msd", caption, _bare_curve, condition.fit, run.units)
     if brief:
         return found
-    fit = run.load(condition.best)
+    fit = run.load(condition.fit)
     found["priors"] = repr(fit.priors)
     if fit.model.has("states") and fit.converged:
-        found["states"] = gallery.add(name, "states", _stays(condition.best["parameters"]), cell_charts.states, fit)
+        found["states"] = gallery.add(name, "states", _stays(condition.fit["parameters"]), cell_charts.states, fit)
     if checks:
         failed = checks.table[~checks.table["passed"]].drop(["msd", "delta"], errors="ignore")
         for what in severity(failed).nlargest(_MOST_CHECKS).index:
-            caption = "A failed check. The dots should lie mostly in the band."
+            caption = "A check that is beyond its tolerance. The dots should lie mostly in the band."
             found["checks"].append(
-                gallery.add(name, f"check_{what}", caption, check_charts.check, checks, what, True, "best model")
+                gallery.add(name, f"check_{what}", caption, check_charts.check, checks, what, True, "fitted model")
             )
     return found
 

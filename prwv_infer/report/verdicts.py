@@ -26,7 +26,8 @@ class Comparison(Worded):
     Attributes:
         table: One row per model, the top one first. `elpd` is the log density of left-out cells, `elpd_diff` and
             `se_diff` are its shortfall from the top model and the standard error of that, and `high_k` counts cells
-            whose share of `elpd` is unreliable. `extra` marks models that were fitted only to answer a question.
+            whose share of `elpd` is unreliable. `extra` is true only in results of earlier releases, for
+            models that were fitted just to answer a question.
         best: The simplest of the given models that is not clearly worse than the top one.
         persistence_varies: Whether persistence differs between cells; None if these fits cannot tell.
         speed_varies: The same for speed.
@@ -64,8 +65,14 @@ class Comparison(Worded):
 
 @wording
 def choice(found: Finding) -> str:
+    if found.outcome == "best" and found.headline != found.model:
+        return (
+            f"The estimates come from {found.headline}, which assumes least. The simplest model that predicts new "
+            f"cells as well as any is {found.model}."
+        )
     return {
         "best": f"The best model is {found.model}.",
+        "withheld": f"The {found.headline} fit did not converge, so there is no verdict.",
         "alone": f"Only {found.model} was fitted, so no model was compared.",
         "unconverged": "No fit converged, so there is no verdict.",
     }[found.outcome]
@@ -77,7 +84,7 @@ def duel(found: Finding) -> str:
     return {
         "prw-v": f"PRW-V predicts new cells better than PRW, by {size}.",
         "prw": f"PRW predicts new cells better than PRW-V, by {size}.",
-        "neither": f"The data cannot tell PRW-V from PRW (they differ by {size}), so the simpler PRW stands.",
+        "neither": f"The data cannot tell PRW-V from PRW (they differ by {size}).",
     }[found.outcome]
 
 
@@ -101,8 +108,6 @@ def variation(found: Finding) -> str:
                 f"The data cannot tell whether cells differ in {what} for life: the start of a track does not clearly "
                 "predict its end. More or longer tracks would decide it."
             )
-        case "unfitted":
-            return f"The tracks hint at lasting differences in {what}. Fit a model that has them, such as prw-vs."
         case "too short":
             return (
                 f"The data cannot tell whether cells differ in {what} for life: the tracks are too short or too few to "
@@ -123,38 +128,41 @@ def variation(found: Finding) -> str:
         case "cause untested":
             return (
                 f"Cells differ from one another, but the cause of the variability is untested: differences in {other} "
-                f"or noise can pose as differences in {what}. Fit all five models to tell them apart."
+                f"or noise can pose as differences in {what}. Fit the full model to the tracks to tell them apart."
             )
         case "noise untested":
             return (
                 f"Cells seem to differ in {what}, even allowing for {other}, but differences in noise can pose as that "
                 "and are untested. Fit the full model as well."
             )
-        case "untested":
-            return f"Whether cells differ in {what} is untested: no model without that was fitted beside {found.model}."
     return f"Whether cells differ in {what} is unknown, because a fit that it needs did not converge."
 
 
 @wording
 def changing(found: Finding) -> str:
-    if found.outcome != "present":
-        return {
-            "absent": "There is no sign that a cell's motion changes along its track.",
-            "undecided": "The tracks are too short or too few to tell whether a cell's motion changes in time.",
-            "coarse": "Motion seems to change along the tracks, but with so many steps of zero, whole pixels or clicks "
-            "could cause that.",
-            "unmatched": "Motion seems to change along the tracks, but two states predict no better than one.",
-            "unmodelled": "A cell's motion changes along its track. The best model does not allow for that; the term "
-            "states does.",
-        }[found.outcome]
+    return {
+        "absent": "There is no sign that a cell's motion changes along its track.",
+        "undecided": "The tracks are too short or too few to tell whether a cell's motion changes in time.",
+        "coarse": "Motion seems to change along the tracks, but with so many steps of zero, whole pixels or clicks "
+        "could cause that.",
+        "unmatched": "Motion seems to change along the tracks, but two states predict no better than one.",
+        "unmodelled": "A cell's motion changes along its track. The estimates average over that, and the term states "
+        "(--with states) describes it.",
+        "present": "A cell's motion changes along its track.",
+    }[found.outcome]
 
+
+@wording
+def states(found: Finding) -> str:
     def value(name: str) -> str:
         return f"{number(found.rows[name]['median'], 2)} {found.rows[name]['unit']}"
 
-    return (
-        f"A cell's motion changes along its track. Described by two states, it spends "
-        f"{found.rows['slow_share']['median']:.0%} of its time in the slow one, in stays of about "
-        f"{value('slow_stay')}, between fast spells of about {value('fast_stay')}."
+    slow = found.rows["slow_share"]["median"]
+    return " ".join(
+        f"In the {state} state, which takes {share:.0%} of the time in stays of about {value(f'{state}_stay')}, a "
+        f"typical cell moves at {value(f'{state}_v0')} along one axis and keeps its direction for "
+        f"{value(f'{state}_persistence')}."
+        for state, share in (("slow", slow), ("fast", 1 - slow))
     )
 
 
@@ -177,7 +185,7 @@ def axis(found: Finding) -> str:
         return f"{kind}. Speed along it is {ratio} that across it."
     return (
         f"{kind}. The tracks bend {number(found.seen.ratio, 2)} times as much along it as across it, which noise draws "
-        "towards 1. The best model leaves this axis out."
+        "towards 1. The estimates leave this axis out."
     )
 
 
@@ -185,7 +193,7 @@ def axis(found: Finding) -> str:
 def stuck(found: Finding) -> str:
     return (
         f"{found.median:.0%} of the cells are dead or stuck (95% interval {found.low:.0%} to {found.high:.0%}). The "
-        f"estimates describe the others, and the table of cells marks the {found.count} tracks."
+        f"estimates describe the others, and the table of cells marks the stuck ones."
     )
 
 
@@ -223,7 +231,7 @@ def failure(found: Finding) -> str:
 
 @wording
 def sway(found: Finding) -> str:
-    advice = "Look at the most unusual tracks for mislinks" if found.refitted else "Compare with refit=True"
+    advice = "Look at the most unusual tracks for mislinks" + ", or compare with refit=True" * (not found.refitted)
     return (
         f"{found.cells} cells sway the {found.model} fit so much (Pareto k above 0.7) that its rank is uncertain. "
         f"{advice}."

@@ -26,12 +26,16 @@ _SETTINGS = {"likelihood": "tracks", "draws": 1000, "chains": 4, "sampler": "aut
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One call of `fit`. `options` holds its settings and, under `priors`, every prior and fixed value."""
+    """One call of `fit`. `options` holds its settings and, under `priors`, every prior and fixed value.
+
+    `start` holds the parameters of a similar fit, from which this one climbs to its peak.
+    """
 
     data: Tracks | pd.DataFrame
     model: Model
     options: Mapping[str, Any]
     seed: int
+    start: Mapping[str, float] | None = None
 
     @cached_property
     def key(self) -> str:
@@ -41,7 +45,7 @@ class Job:
         else:
             data = [self.data.to_csv()]
         options = {**self.options, "priors": Priors(self.options["priors"], Units()).to_json()}
-        return digest(SOURCE, data, self.model.name, options, self.seed)
+        return digest(SOURCE, data, self.model.name, options, self.seed, self.start)
 
     @property
     def cost(self) -> float:
@@ -158,4 +162,6 @@ def _saved(path: Path, job: Job) -> Fit | None:
 
 def _fit(task: tuple[Job, int, bool]) -> Fit:
     job, threads, progress = task
-    return fitting.fit(job.data, job.model, seed=job.seed, cores=threads, progress=progress, **job.options)
+    return fitting.fit(
+        job.data, job.model, seed=job.seed, cores=threads, progress=progress, _start=job.start, **job.options
+    )

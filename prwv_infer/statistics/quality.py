@@ -106,7 +106,8 @@ def _jumping(steps: _Steps) -> _Finding | None:
         return None
     return _Finding(
         f"Some steps are over {_JUMP:g} times longer than is usual for their cell and look like mislinks ({{}}). "
-        "They inflate the noise and shorten the persistence. Cut the tracks there with --cut-jumps.",
+        "They inflate the noise and shorten the persistence. Cut the tracks there with --cut-jumps, or model them "
+        "with --with outliers.",
         f"{len(found):,} of {len(steps.length):,}",
     )
 
@@ -239,7 +240,7 @@ def _fragmented(steps: _Steps) -> _Finding | None:
     )
 
 
-# Each with the remedy that makes it needless.
+# Each with the correction that makes it needless.
 _CHECKS: dict[Callable[[_Steps], _Finding | None], str | None] = {
     _coarse: "pixels",
     _jumping: "outliers",

@@ -115,10 +115,10 @@ def _quantities(source: Model, values: Mapping[str, Any], tested: Fit) -> dict[s
     repeats["median_persistence"] = "b" not in model.parameters and not repeats["tau_p"]
     fixed = {name for name in tested.priors if name not in tested.priors.free}
     found = {}
-    for name in tested._values:
+    for name, sampled in tested._sampled.items():
         if name not in truths or name in fixed or repeats.get(name):
             continue
-        draws = tested.draws(name)
+        draws = sampled.reshape(-1, *sampled.shape[2:])
         if name == "drift":  # The movies are all treated alike, so the first speaks for them.
             for axis, truth, column in zip("xyz", truths[name][0], draws[:, 0].T, strict=False):
                 found[f"drift_{axis}"] = float(truth), column

@@ -19,7 +19,7 @@ from prwv_infer.simulation.recording import recorded
 from prwv_infer.simulation.volume import Volume
 from prwv_infer.tracks import Tracks
 
-FEW_REPLICATES = 60  # For the largest data sets, and in a whole analysis for the models that were not chosen.
+FEW_REPLICATES = 60  # For the largest data sets, and in a whole analysis for all but the headline model.
 
 
 class Measured(NamedTuple):

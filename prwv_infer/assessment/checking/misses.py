@@ -3,7 +3,10 @@
 At each point of a curve, the distance from the median of the simulated experiments is scaled by their spread on that
 side. The largest such distance is ranked among the simulated experiments' own, which gives one p-value for the curve.
 Ranking it among their largest over all the curves gives a p-value that allows for there being many checks.
-A check fails only at a point that is both that unlikely and off by more than the check's tolerance.
+
+A check is beyond its tolerance at a point that is both that unlikely and off by more than the tolerance. It is within
+it if no point is off by that much, and most of the model's own simulations keep within it too. Otherwise the data are
+too few, or the predictions too vague, to tell: the check is undetermined.
 """
 
 import warnings
@@ -22,17 +25,20 @@ from prwv_infer.statistics.grid import is_coarse
 
 LEVEL = 0.05
 MSD_FACTOR = 1.5
-WIDEST_BAND = 5.0  # The factor between the ends of the predicted MSD beyond which a pass would mean nothing.
-BEAR_ON_HEADLINE = ("msd", "delta", "diffusion", "alpha", "autocorrelation")
+WITHIN, BEYOND, UNDETERMINED = "within", "beyond", "undetermined"
 _OF_STEPS = ("moves", "non_gaussian", "turning_angles", "change")  # What many steps of zero spoil.
 _MEDIAN = int(np.flatnonzero(PERCENTILES == 50)[0])
 
 
 class Kind(NamedTuple):
-    """The scale on which a check's miss is sized, and the largest miss that does not matter."""
+    """The scale on which a check's miss is sized, and the largest miss that does not matter.
+
+    A `descriptive` check is of the shape of the steps or of change in time, on which the estimates do not rest.
+    """
 
     scale: str
     tolerance: float
+    descriptive: bool = False
 
 
 KINDS = {
@@ -41,14 +47,14 @@ KINDS = {
     "diffusion": Kind("relative", 0.25),
     "alpha": Kind("difference", 0.1),
     "autocorrelation": Kind("difference", 0.05),
-    **{f"distance_{span}": Kind("share", 0.05) for span in SPANS},
-    **{f"component_{span}": Kind("share", 0.05) for span in SPANS},
-    "non_gaussian": Kind("factor", 1.2),
-    "turning_angles": Kind("share", 0.05),
+    **{f"distance_{span}": Kind("share", 0.05, descriptive=True) for span in SPANS},
+    **{f"component_{span}": Kind("share", 0.05, descriptive=True) for span in SPANS},
+    "non_gaussian": Kind("factor", 1.2, descriptive=True),
+    "turning_angles": Kind("share", 0.05, descriptive=True),
     "speed_spread": Kind("factor", 1.15),
     "persistence_spread": Kind("difference", 0.1),
     "drift": Kind("difference", 0.1),
-    "change": Kind("difference", 0.05),
+    "change": Kind("difference", 0.05, descriptive=True),
 }
 
 
@@ -84,7 +90,7 @@ def score(measured: Mapping[str, FloatArray], ruler: Ruler, dims: int) -> pd.Dat
         floor = 0.002 if KINDS[name].scale == "share" else 1e-9 * (np.abs(centre) + 1e-100)
         spread = np.maximum(np.where(gap > 0, high - centre, centre - low), np.maximum((high - low) / 4, floor))
         distances[name] = np.where(usable, np.nan_to_num(np.abs(gap) / spread), 0)
-        gaps[name] = np.nan_to_num(gap[0])
+        gaps[name] = np.where(usable, np.nan_to_num(gap), 0)
         if name == "diffusion":  # Not relative to D alone, which falls to zero for trapped cells.
             gaps[name] /= np.fmax(centre, quantiles(measured["delta"], [0.5])[0] / (2 * dims))
 
@@ -94,17 +100,21 @@ def score(measured: Mapping[str, FloatArray], ruler: Ruler, dims: int) -> pd.Dat
         kind, own = KINDS[name], distance.max(axis=1)
         adjusted = (1 + (overall[1:, None] >= distance[0]).sum(axis=0)) / len(overall)
         clear = adjusted <= LEVEL
-        at = int((np.abs(gaps[name]) * (clear if clear.any() else 1)).argmax())
-        miss = float(np.exp(min(abs(gaps[name][at]), 700)) if kind.scale == "factor" else abs(gaps[name][at]))
+        sizes = np.exp(np.minimum(np.abs(gaps[name]), 700)) if kind.scale == "factor" else np.abs(gaps[name])
+        beyond = clear & (sizes[0] > kind.tolerance)
+        within = max(sizes[0].max(), np.median(sizes[1:].max(axis=1))) <= kind.tolerance
+        at = int((sizes[0] * (beyond if beyond.any() else 1)).argmax())
         rows[name] = {
             "p_value": float((own >= own[0]).mean()),
             "p_adjusted": float(adjusted.min()),
-            "miss": miss,
+            "miss": float(sizes[0, at]),
             "tolerance": kind.tolerance,
             "scale": kind.scale,
-            "passed": not (clear.any() and miss > kind.tolerance),
-            "above": bool(gaps[name][at] > 0),
+            "passed": not beyond.any(),
+            "above": bool(gaps[name][0, at] > 0),
             "at": ruler.lag[name] if name in ruler.lag else float(ruler.x[name][at]),
+            "result": BEYOND if beyond.any() else WITHIN if within else UNDETERMINED,
+            "descriptive": kind.descriptive,
         }
     return pd.DataFrame.from_dict(rows, "index").rename_axis("check")
 
@@ -124,14 +134,8 @@ def worst_msd_miss(msd: pd.DataFrame, quarter: float) -> tuple[float, pd.Series]
     return float(factors.max()), early.loc[factors.idxmax()]
 
 
-def band_width(msd: pd.DataFrame, quarter: float) -> float:
-    """The largest factor between the ends of the predicted MSD's 95% band, over the same lags."""
-    early = msd[(msd["lag"] <= quarter * 1.001) | (msd.index == 0)]
-    return float((early["high"] / early["low"].clip(lower=1e-100)).max())
-
-
 def findings(table: pd.DataFrame, msd: pd.DataFrame, quarter: float, fit: Fit, prior: bool) -> list[Finding]:
-    """One finding for each kind of miss, the worst first, and then those on the checks as a whole."""
+    """A finding for each kind of miss and then of feature, the worst first, and those on the checks as a whole."""
     about = {"model": fit.model.name, "prior": prior, "units": fit.units}
     by_topic, coarse = {}, fit.tracks is not None and is_coarse(fit.tracks)
     factor, worst = worst_msd_miss(msd, quarter)
@@ -152,13 +156,11 @@ def findings(table: pd.DataFrame, msd: pd.DataFrame, quarter: float, fit: Fit, p
             term.name for term in TERMS.values() if mendable and term.mends == topic and not fit.model.has(term.name)
         ]
         facts = {"size": size, "above": bool(above), "at": at, "terms": terms, "coarse": coarse and topic in _OF_STEPS}
-        by_topic.setdefault(topic, Finding("miss", name, **facts, **about))
-    found = list(by_topic.values())
-    if (width := band_width(msd, quarter)) > WIDEST_BAND and not prior:
-        found.append(Finding("vague", width=width, **about))
-    if table["passed"].all():
-        slight = bool((table["p_adjusted"] <= LEVEL).any())
-        found.append(Finding("passed", otherwise=bool(found), slight=slight, **about))
+        by_topic.setdefault(topic, Finding("feature" if KINDS[name].descriptive else "miss", name, **facts, **about))
+    found = sorted(by_topic.values(), key=lambda each: each.kind == "feature")
+    bearing = table.loc[~table["descriptive"], "result"]
+    if not (bearing == BEYOND).any():
+        found.append(Finding("passed", open=list(bearing.index[bearing == UNDETERMINED]), of=len(bearing), **about))
     if not fit.converged and not prior:
         found.append(Finding("unreliable", **about))
     return found

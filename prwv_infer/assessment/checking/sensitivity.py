@@ -19,7 +19,7 @@ def flags(fit: Fit) -> dict[str, Finding]:
 
 
 def _flag(fit: Fit, name: str) -> Finding | None:
-    draws = fit.draws(name).reshape(len(fit.draws(name)), -1)
+    draws = fit._sampled[name].reshape(len(fit.draws(name)), -1)
     # As normal scores the prior has mean 0 and sd 1, so the posterior's variance is the share of its precision
     # that the prior supplied, and sd × mean is how far the prior has pulled it, in its own sds.
     grid = np.linspace(-5, 5, 201)
@@ -29,7 +29,7 @@ def _flag(fit: Fit, name: str) -> Finding | None:
     if width > 0.75:
         return Finding("flag", "uninformed", name=name)
     power = PARAMETERS[name].vanishing if name in PARAMETERS else None
-    if power and (high / max(low, 1e-300)) ** abs(power) > 10:
+    if power and np.array_equal(fit._values[name], fit._sampled[name]) and (high / max(low, 1e-300)) ** abs(power) > 10:
         side, limit = ("above", low) if power < 0 else ("below", high)
         return Finding("flag", side, name=name, limit=limit, unit=PARAMETERS[name].unit(fit.units))
     if width > 0.35 or pull > 0.5 or (name == "b" and high > 4 * low):

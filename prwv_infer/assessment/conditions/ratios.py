@@ -15,15 +15,10 @@ from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.model import QUANTITIES
 
 # The quantities, each with the scale of the prior on the sd of its logarithm between replicates.
-SCALES = {
-    "v0": 0.25,
-    "mean_speed": 0.25,
-    "median_persistence": 0.25,
-    "diffusion": 0.5,
-    "typical_diffusion": 0.5,
-    "persistence_spread": 0.25,
-    "stuck_share": 0.5,
-}
+SCALES = {"v0": 0.25, "mean_speed": 0.25, "median_persistence": 0.25, "diffusion": 0.5, "typical_diffusion": 0.5}
+# These are estimated for each replicate, and get no ratio. They can lie near zero, where a ratio would measure only
+# how far each replicate's cells have pushed down the prior.
+_NEAR_ZERO = ("stuck_share",)
 COLUMNS = (
     "condition",
     "reference",
@@ -52,7 +47,7 @@ class Replicate(NamedTuple):
     @classmethod
     def of(cls, fit: Fit) -> "Replicate":
         """The quantities that the fit estimated. Those that the user fixed are left out."""
-        draws = {name: fit.draws(name) for name in SCALES if name in fit._values}
+        draws = {name: fit.draws(name) for name in (*SCALES, *_NEAR_ZERO) if name in fit._values}
         if fit.model.persistence_varies:
             draws["persistence_spread"] = verdict.spread(fit, "persistence")
         draws = {name: x for name, x in draws.items() if x.max() > x.min() * (1 + 1e-9) or np.isinf(x).any()}
@@ -89,7 +84,10 @@ def ratios(replicates: Mapping[Dish, Replicate], match: Match, seed: int) -> lis
         # One stream for all the quantities, so that those that are proportional get equal ratios.
         rng = np.random.default_rng(seed)
         logs = hierarchy.difference(treated, control, paired=match.paired, scale=scale, rng=rng)
-        numbers = (*np.exp(np.quantile(logs, list(QUANTILES.values()))), (logs > 0).mean())
+        ratio, low, high = np.exp(np.quantile(logs, list(QUANTILES.values())))
+        if match.design == "single":  # As the table of estimates gives it, however skewed the two posteriors are.
+            ratio = np.exp(np.median(treated[0]) - np.median(control[0]))
+        numbers = (ratio, low, high, (logs > 0).mean())
         rows.append(dict(zip(COLUMNS, (condition, reference, name, *numbers, *about), strict=True)))
     return rows
 
@@ -115,7 +113,7 @@ def change(replicates: Mapping[Dish, Replicate], match: Match, rows: Sequence[Ma
         changed = (
             "persistence" if "median_persistence" in clear else "diffusion" if "typical_diffusion" in clear else "none"
         )
-    further = (name for name in clear if name in ("typical_diffusion", "persistence_spread", "stuck_share"))
+    further = (name for name in clear if name == "typical_diffusion")
     return found(changed, changed, "v0", "median_persistence", *further)
 
 
@@ -126,7 +124,7 @@ def remarks(replicates: Mapping[Dish, Replicate], matches: Sequence[Match]) -> I
     if len(matches) > 3:
         yield Finding("caveat", "many", count=len(matches))
     intervals = [each.interval for each in replicates.values()]
-    if max(intervals) > 1.2 * min(intervals):
+    if max(intervals) > 1.25 * min(intervals):
         yield Finding("caveat", "intervals")
 
 

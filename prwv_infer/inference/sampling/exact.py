@@ -32,7 +32,16 @@ _STARTS, _TUNE_NEAR_PEAKS = 100, 250
 
 
 def sample_integrated(
-    tracks: Tracks, model: Model, priors: Priors, *, draws: int, chains: int, cores: int, seed: int, progress: bool
+    tracks: Tracks,
+    model: Model,
+    priors: Priors,
+    *,
+    draws: int,
+    chains: int,
+    cores: int,
+    seed: int,
+    progress: bool,
+    start: Mapping[str, Any] | None = None,
 ) -> tuple[xr.DataTree, dict[str, Any]]:
     """The posterior with the cells' own parameters integrated out, and what to record about the run."""
     rng = np.random.default_rng(seed)
@@ -40,7 +49,7 @@ def sample_integrated(
     # Idle BLAS threads spin on the cores that the kernel needs. The limit is process-wide, so other threads leave it.
     blas = threadpool_limits(1, "blas") if current_thread() is main_thread() else nullcontext()
     with blas, progress_bar(model.name, progress) as report:
-        result = integrated.sample(posterior, draws, chains, rng, report)
+        result = integrated.sample(posterior, draws, chains, rng, report, start and posterior.draw_of(start))
         rows = np.linspace(0, chains * draws - 1, _CELL_DRAWS).astype(int)
         estimates = posterior.marginal.cell_draws(take(result.draws, rows), _PICKS, rng) if model.varying else {}
         estimates = {name: estimates[name] for name in model.own}
@@ -62,7 +71,8 @@ def sample_integrated(
     return xr.DataTree.from_dict(groups), {
         "sampler": "integrated",
         "quadrature_error": result.quadrature_error,
-        "heavy_weights": result.heavy_weights,
+        "heavy_weights": result.weights.heavy,
+        "importance": result.weights._asdict(),
     }
 
 

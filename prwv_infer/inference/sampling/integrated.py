@@ -1,22 +1,21 @@
 """Sampling the population's few parameters, with every cell's own integrated out.
 
 A proposal is adapted to the posterior and then frozen. Fresh points from it are weighted by the exact posterior and
-resampled in their own order, so that repeats of a point stay side by side. The result reads like Markov chains, and
-ArviZ's effective sample size is right for it. The one approximation is the quadrature, whose effect is measured.
+resampled in their own order. Duplicates are thus kept adjacent, so that ArviZ's effective sample size accounts for
+them. The one approximation is the quadrature, whose effect is measured.
 """
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy import special
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.inference import diagnostics
 from prwv_infer.inference.sampling.posterior import Posterior, SamplingError, take
 from prwv_infer.inference.sampling.proposal import Mixture, effective_size
-from prwv_infer.inference.sampling.search import around_peaks
+from prwv_infer.inference.sampling.search import around_nearest_peak, around_peaks
 from prwv_infer.likelihoods.marginal import Draws, Marginal
 
 Report = Callable[[str, float], None]
@@ -32,8 +31,7 @@ _TUNING_AIM, _EXPLORING_AIM = (0.55, 0.06), (0.7, 0.03)
 _BACKING_WHILE_TUNING, _BACKING = 0.3, 0.2  # The share of a wider proposal that stands behind the fitted one.
 _POINTS_PER_EFFECTIVE, _MORE_PER_ATTEMPT = 3.5, 1.8  # The allowance of the first attempt, and its growth.
 _MORE_IF_UNMIXED = 1.25
-_LAST_WORK, _LAST_POINTS = 2e9, 50_000  # What the last attempt may spend in any case, being far cheaper than NUTS.
-_WEIGHT_THAT_MATTERS = 0.005
+_LAST_WORK, _LAST_POINTS = 2e9, 50_000  # What the last attempt may spend in any case, before the fit is given up.
 _WEIGHT_TO_FOLLOW, _MOST_FOLLOWED = 40, 16  # In mean weights, and how many times.
 _FEWEST_EXPLORING_TURNS = 4
 _FEW = 40  # Effective points, out of thousands.
@@ -49,7 +47,7 @@ class Sample(NamedTuple):
     draws: dict[str, FloatArray]
     pointwise: np.ndarray
     lp: FloatArray
-    heavy_weights: bool  # See `_heavy`.
+    weights: diagnostics.Weights
     quadrature_error: float = 0.0  # See the function.
 
 
@@ -61,20 +59,16 @@ def prepare(marginal: Marginal, typical: Draws, roughness: float = _ROUGHNESS) -
 
 
 def sample(
-    posterior: Posterior, draws: int, chains: int, rng: np.random.Generator, report: Report, near: Draws | None = None
+    posterior: Posterior, draws: int, chains: int, rng: np.random.Generator, report: Report, start: Draws | None = None
 ) -> Sample:
     """`chains × draws` draws, from a better proposal or a finer quadrature if the first fail their checks.
 
-    `near` holds draws of a similar posterior, which save the search for the peaks.
+    `start` is one typical draw of a similar posterior. The peak is then sought from there alone.
     """
-    if near is None:
-        report("finding the peak", 0)
-        proposal = around_peaks(posterior, rng)
-    else:
-        start = posterior.coordinates.locate(near)
-        proposal = Mixture.fitted(start, np.zeros(len(start)), rng)
+    report("finding the peak", 0)
+    proposal = around_peaks(posterior, rng) if start is None else around_nearest_peak(posterior, rng, start)
     _prepare_roughly(posterior, proposal, rng)
-    wide = _explore(posterior, proposal, rng, report) if near is None else None
+    wide = _explore(posterior, proposal, rng, report)
     x, log_weights = _adapt(posterior, proposal.backed_by(wide, _BACKING_WHILE_TUNING), 1.0, _TURNS, rng, report)
     roughness = _ROUGHNESS * (2 if posterior.marginal.model.costly else 1)
     # Rather than take hours, the slower filter stops with a fit that says it did not converge.
@@ -223,7 +217,10 @@ def _draw(
         log_weights = lp - proposed
         weights = special.softmax(log_weights)
         effective = effective_size(weights)
-        if weights.max() > max(_WEIGHT_TO_FOLLOW / len(x), _WEIGHT_THAT_MATTERS) and len(proposals) < _MOST_FOLLOWED:
+        if (
+            weights.max() > max(_WEIGHT_TO_FOLLOW / len(x), diagnostics.WEIGHT_THAT_MATTERS)
+            and len(proposals) < _MOST_FOLLOWED
+        ):
             # The next points also explore around the heavy ones, which saves starting afresh.
             proposals.append(proposals[-1].backed_by(proposal.moved_to(x[np.argsort(-weights)[:2]]), _BACKING))
             batches, latest = [*batches, 0], proposals[-1].logpdf(x)
@@ -240,25 +237,19 @@ def _draw(
         order = rng.permutation(len(x)) if proposals[1:] else np.arange(len(x))
         places = np.searchsorted(np.cumsum(weights[order]), (np.arange(size) + rng.uniform()) / size)
         rows = order[np.minimum(places, len(x) - 1)]
-        kept, heavy = posterior.coordinates.draws(x[rows])[0], _heavy(log_weights)
-        passed = not heavy and _mixed(kept, chains, posterior)
+        kept, spread = posterior.coordinates.draws(x[rows])[0], diagnostics.Weights.of(log_weights)
+        passed = not spread.heavy and _mixed(kept, chains, posterior)
         if passed or spent:
-            return Sample(kept, np.array([pointwise[row] for row in rows]), lp[rows], heavy), passed, x, log_weights
+            return Sample(kept, np.array([pointwise[row] for row in rows]), lp[rows], spread), passed, x, log_weights
         wanted *= _MORE_IF_UNMIXED
-
-
-def _heavy(log_weights: FloatArray) -> bool:
-    """Whether the weights betray a region that the proposal neglects: a Pareto k above 0.7, and weights that matter."""
-    if special.softmax(log_weights).max() < _WEIGHT_THAT_MATTERS:
-        return False
-    return not array_stats.psislw(-log_weights)[1] <= diagnostics.HIGH_K
 
 
 def _mixed(draws: Draws, chains: int, posterior: Posterior) -> bool:
     """Whether the draws pass the diagnostics, or else are as good as so few can be."""
     size = len(draws["v0"])
     shaped = {name: value.reshape(chains, -1, *value.shape[1:]) for name, value in draws.items()}
-    table = diagnostics.mixing(diagnostics.reported(posterior.marginal.model, shaped, posterior.drift_shape[1]))
+    values = diagnostics.reported(posterior.marginal.model, shaped, posterior.drift_shape[1])
+    table = diagnostics.mixing(values, chains=False)
     if size < 2 * diagnostics.LEAST_ESS:
         return all(row.ess > 0.3 * size for row in table.values())
     return not diagnostics.mixing_problems(table)

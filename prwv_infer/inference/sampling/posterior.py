@@ -1,6 +1,8 @@
 """The log posterior density of a population's parameters, with the cells' own integrated out."""
 
+from collections.abc import Mapping
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +44,11 @@ class Posterior:
         """The posterior of a model with fewer terms."""
         priors = resolve_priors(model, self.scales, self._tracks.units, self.coordinates.priors.for_reduced(model))
         return Posterior(self._tracks, model, priors, self._cores)
+
+    def draw_of(self, values: Mapping[str, Any]) -> Draws:
+        """Values of the parameters as one draw. Any drift starts at zero, since its movies may be others."""
+        draw = {name: np.array([value]) for name, value in values.items()}
+        return draw | {"drift": np.zeros((1, *self.drift_shape))}
 
     def terms(self, x: FloatArray, passes: int = 1) -> FloatArray:
         """For each row of `x`, the cells' log likelihoods and then the log prior."""

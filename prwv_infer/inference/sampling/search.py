@@ -27,7 +27,18 @@ _POLISHES, _COSTLY_POLISHES = 8, 3
 
 def around_peaks(posterior: Posterior, rng: np.random.Generator, starts: FloatArray | None = None) -> Mixture:
     """A first proposal, with a component on each peak that holds any mass. `starts` replaces the usual ones."""
-    peaks = _peaks(posterior, rng, starts)
+    return _around(_peaks(posterior, rng, starts))
+
+
+def around_nearest_peak(posterior: Posterior, rng: np.random.Generator, start: Draws) -> Mixture:
+    """A first proposal on the peak that a climb from one draw of a similar posterior reaches."""
+    search, x = _Search(posterior, rng), posterior.coordinates.locate(start)
+    search.arrive(x[0], True)
+    search.climb_from(x)
+    return _around(search.finish())
+
+
+def _around(peaks: list[Peak]) -> Mixture:
     peaks = [peak for peak in peaks if peak.mass > peaks[0].mass - 8]
     shares = special.softmax([peak.mass / 2 for peak in peaks])
     return Mixture(shares, np.array([peak.x for peak in peaks]), 1.1 * np.array([peak.root for peak in peaks]))
@@ -70,18 +81,19 @@ class _Search:
         self._posterior, self._rng = posterior, rng
         self._peaks: list[Peak] = []
 
-    def _arrive(self, x: FloatArray, thorough: bool) -> None:
+    def arrive(self, x: FloatArray, thorough: bool) -> None:
+        """Move the quadrature to a point, with a search for each cell's highest peak if `thorough`."""
         marginal = self._posterior.marginal
         if (marginal.model.varying or marginal.model.has("stuck")) and len((draw := self._posterior.at(x[None]))["v0"]):
             marginal.search(draw, split=False) if thorough else marginal.centre(draw)
 
     def _climb(self, start: FloatArray, known: list[Peak]) -> None:
         terms, model = self._posterior.terms, self._posterior.marginal.model
-        peak = climb(terms, self._arrive, start, known, _FEW_LENGTHS if model.varying else _MANY_LENGTHS)
+        peak = climb(terms, self.arrive, start, known, _FEW_LENGTHS if model.varying else _MANY_LENGTHS)
         if not peak or is_known(peak.x, peak.height, self._peaks):
             return
         if peak.height > max((other.height for other in self._peaks), default=-np.inf) - 30:
-            peak = polish(lambda x: terms(x).sum(axis=1), self._arrive, peak, _POLISHES, self._rng)
+            peak = polish(lambda x: terms(x).sum(axis=1), self.arrive, peak, _POLISHES, self._rng)
         if not is_known(peak.x, peak.height, self._peaks):
             self._peaks.append(peak)
 
@@ -94,17 +106,17 @@ class _Search:
         """Climb from each start, then from the highest end while that gains. Only the contenders are polished."""
         terms, ends = self._posterior.terms, list[Peak]()
         for start in starts:
-            self._arrive(start, True)
-            ends += filter(None, [climb(terms, self._arrive, start, ends, _FEW_LENGTHS)])
+            self.arrive(start, True)
+            ends += filter(None, [climb(terms, self.arrive, start, ends, _FEW_LENGTHS)])
         while ends and (best := max(ends, key=lambda peak: peak.height)) is not None:
-            again = climb(terms, self._arrive, best.x, [], _FEW_LENGTHS)
+            again = climb(terms, self.arrive, best.x, [], _FEW_LENGTHS)
             if not again or again.height < best.height + 3:
                 break
             ends.append(again)
         for end in sorted(ends, key=lambda peak: -peak.height):
             if end.height > best.height - _CONTENDS and not is_known(end.x, end.height, self._peaks):
                 self._peaks.append(
-                    polish(lambda x: terms(x).sum(axis=1), self._arrive, end, _COSTLY_POLISHES, self._rng)
+                    polish(lambda x: terms(x).sum(axis=1), self.arrive, end, _COSTLY_POLISHES, self._rng)
                 )
 
     def leaves_no_doubt(self) -> bool:
@@ -112,7 +124,7 @@ class _Search:
         if not self._peaks:
             return False
         first, *others = self._peaks
-        self._arrive(first.x, True)
+        self.arrive(first.x, True)
         rivalled = any(peak.height > first.height - _RIVAL * self._posterior.cells for peak in others)
         return not rivalled and _misfit(self._posterior, first) < _MOST_MISFIT
 
@@ -125,7 +137,7 @@ class _Search:
         while self._peaks and (best := max(self._peaks, key=lambda peak: peak.height)).height > reached + 3:
             reached = best.height
             for start in _restarts(self._posterior, best.x):
-                self._arrive(start, True)
+                self.arrive(start, True)
                 self._climb(start, [])
 
     def finish(self) -> list[Peak]:
@@ -137,7 +149,7 @@ class _Search:
             if changes := term.other_reading(best):
                 self.climb_from(self._posterior.coordinates.locate({**best, **changes}))
         peaks = sorted(self._peaks, key=lambda peak: -peak.mass)
-        self._arrive(peaks[0].x, True)
+        self.arrive(peaks[0].x, True)
         return peaks
 
 
@@ -150,7 +162,7 @@ def _from_simpler(posterior: Posterior, model: Model, rng: np.random.Generator) 
     usual = {name: value[:1] for name, value in _starts(posterior).items()}
     search, lengths, ends = _Search(simpler, rng), _FEW_LENGTHS if model.varying else _MANY_LENGTHS, list[Peak]()
     for x in simpler.coordinates.locate(_starts(simpler))[:_USUAL_STARTS] if simpler.coordinates.size else ():
-        ends += filter(None, [climb(simpler.terms, search._arrive, x, ends, lengths)])
+        ends += filter(None, [climb(simpler.terms, search.arrive, x, ends, lengths)])
     starts = []
     for end in sorted(ends, key=lambda peak: -peak.height):
         found = simpler.at(end.x[None])

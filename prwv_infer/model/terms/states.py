@@ -1,7 +1,8 @@
 """Two hidden states, fast and slow, between which every cell switches in continuous time.
 
-The slow state is the one that gets less far in the long run, which tells the two apart whether they differ in speed
-or in persistence. A cell's `v0` stays its rms speed over time, and its persistence the integral of its normalised
+While sampling, the slow state is the one that gets less far in the long run, which tells the two apart whether they
+differ in speed or in persistence. If that state proves to be the faster one, a fit reports them under exchanged names.
+A cell's `v0` stays its rms speed over time, and its persistence the integral of its normalised
 velocity autocorrelation, so the laws between cells and all that is derived from them keep their meaning.
 """
 
@@ -74,18 +75,25 @@ def _derive(median: Motion, found: Values) -> dict[str, Any]:
     }
 
 
+def exchanged(values: Values) -> dict[str, Any]:
+    """The values that change when the states take each other's names. They describe the same motion."""
+    ratio = values["slow_noise"]
+    powers = {"noise": 1, "noise_z": 1, "jitter": 2}
+    errors = {name: values[name] * ratio**power for name, power in powers.items() if name in values}
+    inverses = {name: 1 / values[name] for name in ("slow_reach", "slow_memory", "slow_noise")}
+    return errors | inverses | {"slow_share": 1 - values["slow_share"]}
+
+
+def slow_is_faster(draws: Values) -> bool:
+    """Whether the state that gets less far is clearly the faster, as brief jerks are beside a slow, steady crawl."""
+    return bool(np.quantile(draws["slow_v0"] / draws["fast_v0"], 0.025) > 1)
+
+
 def _relabelled(values: Values) -> dict[str, Any] | None:
     """The states under each other's names. Unless one clearly gets less far, that can fit as well or better."""
     if np.all(values["slow_reach"] < _CLEARLY_SLOWER):
         return None
-    ratio = values["slow_noise"]
-    errors = {name: values[name] * ratio for name in ("noise", "noise_z") if name in values}
-    swapped = {
-        "slow_share": 1 - values["slow_share"],
-        "slow_memory": 1 / values["slow_memory"],
-        "slow_noise": 1 / ratio,
-    }
-    return errors | swapped | {"slow_reach": np.full_like(ratio, 0.7)}
+    return exchanged(values) | {"slow_reach": np.full_like(values["slow_reach"], 0.7)}
 
 
 STATES = Term(
@@ -108,7 +116,6 @@ STATES = Term(
         "slow_reach": Parameter(
             "How far the slow state gets in the long run, as a share of how far the fast one does",
             prior=lambda scales: Prior("Uniform", lower=0, upper=1),
-            support=(0.0, 1.0),
             vanishing=1,
             starts=(0.2, 0.4, 0.3, 0.3, 0.4),
         ),

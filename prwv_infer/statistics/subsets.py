@@ -1,0 +1,70 @@
+"""The frames and the cells on which conditions are compared: one frame interval, and a sample of a large experiment."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from prwv_infer.arrays import BoolArray, FloatArray
+from prwv_infer.statistics.lags import frame_intervals
+from prwv_infer.tracks import MIN_POINTS, Tracks
+
+# Intervals within this share of each other count as one. Persistence grows about as the cube root of the interval.
+_SAME_INTERVAL = 0.1
+# With this many tracks, speed is known to about 2%, which is far less than dishes differ by.
+MOST_PER_CONDITION, LEAST_PER_REPLICATE = 500, 100
+
+
+def movie_intervals(tracks: Tracks) -> FloatArray:
+    """The time between the frames of each movie."""
+    return pd.Series(frame_intervals(tracks)).groupby(tracks.movies()[0]).median().to_numpy()
+
+
+def common_interval(intervals: FloatArray) -> float:
+    """The least multiple of the longest interval that is nearly a whole number of frames in every movie."""
+    # The loop ends by the fifth multiple, where rounding to whole frames errs by a tenth at most.
+    common = longest = float(intervals.max())
+    while np.abs(np.round(common / intervals) * intervals / common - 1).max() > _SAME_INTERVAL:
+        common += longest
+    return common
+
+
+def at_interval(tracks: Tracks, interval: float) -> Tracks | None:
+    """Every so many frames of each movie, counted from its first. Tracks that become too short are left out.
+
+    Returns None if that leaves no track.
+    """
+    cell, own, first = tracks.cell, frame_intervals(tracks), tracks.offsets[:-1]
+    opening = pd.Series(tracks.t[first]).groupby(tracks.movies()[0]).transform("min").to_numpy()
+    # Frames are counted step by step, so that a clock which runs a little fast does not add up to a miscount.
+    passed = np.cumsum(np.round(np.diff(tracks.t, prepend=0) / own[cell]))
+    frame = passed - passed[first][cell] + np.round((tracks.t[first] - opening) / own)[cell]
+    kept = frame % np.maximum(np.round(interval / own), 1)[cell] == 0
+    lengths = np.bincount(cell, kept).astype(int)
+    long_enough = lengths >= np.minimum(MIN_POINTS, tracks.lengths)
+    if not long_enough.any():
+        return None
+    rest, rows = tracks.select(long_enough), kept[long_enough[cell]]
+    return replace(
+        rest,
+        t=rest.t[rows],
+        positions=rest.positions[rows],
+        offsets=np.append(0, np.cumsum(lengths[long_enough])),
+        frame=None if rest.frame is None else rest.frame[rows],
+    )
+
+
+def even_sample(tracks: Tracks) -> BoolArray:
+    """Which tracks of one condition to fit: all of a small one, and else equally many from each replicate.
+
+    A replicate with too few gives all that it has, and every movie gives at least one. The seed is fixed, so that the
+    same cells always give the same sample.
+    """
+    replicate = pd.factorize(tracks.labels.get("replicate", pd.Series(0, tracks.labels.index)))[0]
+    sizes = np.bincount(replicate)
+    quota = LEAST_PER_REPLICATE
+    while quota < sizes.max() and np.minimum(sizes, quota + 1).sum() <= MOST_PER_CONDITION:
+        quota += 1
+    luck = pd.Series(np.random.default_rng(0).random(len(tracks)))
+    first_of_movie = luck.groupby(tracks.movies()[0]).rank() == 1
+    return (first_of_movie | ((luck - first_of_movie).groupby(replicate).rank() <= quota)).to_numpy()
