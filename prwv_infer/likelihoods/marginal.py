@@ -26,7 +26,7 @@ _MOST_LENIENCE = 2.5  # The factor by which the aim for the error may grow where
 _SHARE_REFINED = 0.4  # Of the error's variance, in each round.
 _MOST_FOR_ONE = 0.2  # With the slower filter: the work on one cell, over that on all of them by the coarsest rule.
 _SETTING_UP = 19  # A node costs about as much as this many more steps.
-_SURELY_MOVING = 100.0  # Log units by which moving must beat being stuck, for the second to be ignored nearby.
+_SURELY_MOVING = 50.0  # Log units by which moving must beat being stuck, for the second to be ignored nearby.
 _COSTLIER = 10  # The filter with states over the plain one.
 _WORTH_THREADS = 2e6  # Steps of the filter.
 
@@ -94,7 +94,6 @@ class Marginal:
         self._still, self._suspects = None, np.arange(len(tracks))
         if model.has("stuck"):
             self._still = Marginal(tracks, model.at_rest(), cores, **options)
-            self._still.levels += 1
 
     def _start_from(
         self, placements: FloatArray, twins: IntArray | None = None, gates: FloatArray | None = None
@@ -182,7 +181,7 @@ class Marginal:
             return
         placements = np.empty((len(draws["v0"]), *self._coefficients.shape[:-1]))
         passes = 4 if self.model.correlated else 2  # See `features._tilts`: the nodes have further to go.
-        self._run(draws, np.maximum(self.levels, not self.model.costly), passes=passes, placements=placements)
+        self._run(draws, np.clip(self.levels, 0, 1), passes=passes, placements=placements)
         self._features = features.curved(draws)
         solver = features.ridge_solver(self._features(draws), 0.05)
         self._coefficients = np.ascontiguousarray(np.tensordot(placements, solver, axes=(0, 1)))
@@ -287,7 +286,7 @@ class Marginal:
         sizes, luck = rule.sizes[levels], np.zeros((0, 2)) if luck is None else luck
 
         def integrate(share: IntArray) -> None:
-            scratch = quadrature.Scratch.of(len(self.model.varying), int(sizes.max()))
+            scratch = quadrature.Scratch.of(len(self.model.varying), int(sizes.max()), len(out.integrals))
             quadrature.kernel()(share, scratch, self.scaled.steps, pop, nodes, passes, luck, out)
 
         work = np.cumsum((self._lengths * sizes)[self._cells[parts]])

@@ -43,9 +43,10 @@ _COMPILED_FROM = (
 )
 _MOST_PASSES = 50
 _BOLD_PASSES = 8  # Later moves are ever shorter, which stops nodes that swing from side to side.
-# The nodes of a lumpy integrand may never settle. From this level on, a rule is fine enough not to need that: it stops
-# when two placements agree on the logarithm of the integral, or after a few.
-_FINE_LEVEL, _AGREEMENT, _MOST_FINE_PASSES = 2, 0.03, 8
+# The nodes of a lumpy integrand may never settle, so they stop when two placements agree this well on its log integral.
+_AGREEMENT = 0.03
+# From this level on, a rule is first placed by the one below that level, with which moves are cheap.
+_FINE_LEVEL, _MOST_FINE_PASSES = 2, 3
 _STRETCH = 0.6  # How much a move towards a distant peak widens the nodes along the way.
 _LONGEST, _LARGEST = 1e11, 1e26  # Persistence, and any coefficient, beyond which the filter's arithmetic is unsound.
 _PERSISTENCE, _COEFFICIENTS = Motion._fields.index("persistence"), len(Motion._fields)
@@ -124,16 +125,18 @@ class Scratch(NamedTuple):
     placement: FloatArray
     found: FloatArray
     moments: FloatArray
+    settled: FloatArray  # A placement for each draw.
 
     @classmethod
-    def of(cls, quantities: int, nodes: int) -> "Scratch":
+    def of(cls, quantities: int, nodes: int, draws: int = 1) -> "Scratch":
         """Space for rules of up to `nodes` nodes."""
         width = max(nodes, LANES) + LANES  # The padding keeps rows out of each other's cache sets.
         counts = (quantities + 1, quantities, quantities, _COEFFICIENTS, 3)
         space = np.zeros(sum(counts) * width + 8)
         aligned = space[-space.ctypes.data % 64 // 8 :][: sum(counts) * width].reshape(-1, width)
         *tables, rows = (aligned[start:end] for start, end in pairwise(accumulate(counts, initial=0)))
-        return cls._make([*tables, *rows, *np.zeros((2, quantities + 2, quantities)), np.zeros([quantities + 2] * 2)])
+        placements = np.zeros((2 + draws, quantities + 2, quantities))
+        return cls._make([*tables, *rows, *placements[:2], np.zeros([quantities + 2] * 2), placements[2:]])
 
 
 @cache
@@ -225,10 +228,10 @@ def _integrand(track: Track, needs: Needs, rule: Rule, gate: FloatArray, scratch
 
 
 @compiled
-def _turned(nodes: Nodes, cell: int, scratch: Scratch) -> Rule:
+def _turned(nodes: Nodes, cell: int, level: int, scratch: Scratch) -> Rule:
     """The cell's rule. Each turns it its own way, so that errors average out over cells instead of adding up."""
-    start, count = nodes.starts[nodes.levels[cell]], len(scratch.scores)
-    end = start + nodes.sizes[nodes.levels[cell]]
+    start, count = nodes.starts[level], len(scratch.scores)
+    end = start + nodes.sizes[level]
     for node in range(end - start):
         scratch.log_bell[node] = nodes.log_weights[start + node]
         for i in range(count):
@@ -252,6 +255,13 @@ def _start(coefficients: FloatArray, features: FloatArray, shift: float, placeme
             placement[row, i] = value
     for i in range(placement.shape[1] * (shift != 0)):
         placement[CENTRE, i] += shift * math.exp(placement[i, i])
+
+
+@compiled
+def _copy(source: FloatArray, target: FloatArray) -> None:
+    for row in range(len(source)):
+        for i in range(source.shape[1]):
+            target[row, i] = source[row, i]
 
 
 @compiled
@@ -299,28 +309,35 @@ def _integrate(
         if not len(scratch.scores):
             _identical(track, steps.needs, pop, group, scratch.motions, out.integrals[:, part])
             continue
-        rule, fine = _turned(nodes, cell, scratch), nodes.levels[cell] >= _FINE_LEVEL and least_passes == 1
-        for draw in range(len(pop.medians)):
-            # A random shift keeps the picks from lying on one grid.
-            _start(nodes.coefficients[part], nodes.features[draw], luck[draw, 0] - 0.5 if len(luck) else 0.0, placement)
-            integral = 0.0
-            for passes in range(1, 1 + (_MOST_FINE_PASSES if fine else _MOST_PASSES)):
-                log_volume = place(placement, rule, scratch.scores)
-                _cells_at(pop, draw, group, steps.stays[cell], rule.size, scratch)
-                _integrand(track, steps.needs, rule, nodes.gates[part], scratch)
-                before, integral = integral, normalise(scratch.logs, rule.size, weights) + log_volume
-                if len(luck):
-                    _pick(scratch, rule.size, luck[draw, 1], out.picks[draw, part])
-                far = least_passes > 0 and measure(rule, weights, 0.0, scratch.found, scratch.moments)
-                if far and temper(rule, scratch.logs, weights):
-                    measure(rule, weights, _STRETCH, scratch.found, scratch.moments)
-                elif far and fine and passes > 1:
-                    far = abs(integral - before) > _AGREEMENT
-                if far or passes < least_passes or len(out.placements):
-                    move(placement, scratch.found, min(1.0, _BOLD_PASSES / passes))
-                if not far and passes >= least_passes:
-                    break
-            out.integrals[draw, part] = integral
-            for row in range(len(placement) * (len(out.placements) > 0)):
-                for i in range(placement.shape[1]):
-                    out.placements[draw, part, row, i] = placement[row, i]
+        stages = 2 if nodes.levels[cell] >= _FINE_LEVEL and least_passes == 1 else 1
+        for stage in range(stages):
+            fine, placing = stage == 1, stage < stages - 1
+            rule = _turned(nodes, cell, _FINE_LEVEL - 1 if placing else nodes.levels[cell], scratch)
+            for draw in range(len(pop.medians)):
+                if fine:
+                    _copy(scratch.settled[draw], placement)
+                else:  # A random shift keeps the picks from lying on one grid.
+                    shift = luck[draw, 0] - 0.5 if len(luck) else 0.0
+                    _start(nodes.coefficients[part], nodes.features[draw], shift, placement)
+                integral = 0.0
+                for passes in range(1, 1 + (_MOST_FINE_PASSES if fine else _MOST_PASSES)):
+                    log_volume = place(placement, rule, scratch.scores)
+                    _cells_at(pop, draw, group, steps.stays[cell], rule.size, scratch)
+                    _integrand(track, steps.needs, rule, nodes.gates[part], scratch)
+                    before, integral = integral, normalise(scratch.logs, rule.size, weights) + log_volume
+                    if len(luck):
+                        _pick(scratch, rule.size, luck[draw, 1], out.picks[draw, part])
+                    far = least_passes > 0 and measure(rule, weights, 0.0, scratch.found, scratch.moments)
+                    if far and temper(rule, scratch.logs, weights):
+                        measure(rule, weights, _STRETCH, scratch.found, scratch.moments)
+                    elif far and least_passes == 1 and passes > 1:
+                        far = abs(integral - before) > _AGREEMENT
+                    if far or placing or passes < least_passes or len(out.placements):
+                        move(placement, scratch.found, min(1.0, _BOLD_PASSES / passes))
+                    if not far and passes >= least_passes:
+                        break
+                out.integrals[draw, part] = integral
+                if placing:
+                    _copy(placement, scratch.settled[draw])
+                if len(out.placements):
+                    _copy(placement, out.placements[draw, part])

@@ -23,7 +23,7 @@ TYPICAL = 64  # Draws that the quadrature is set up on.
 _ROUGHNESS = 0.2  # Aim for the sd of the error in the log likelihood, once its trend over the posterior is taken out.
 _CHECKED_DRAWS, _MOST_CHECKS = 120, 4
 _BATCH = 500
-_EFFECTIVE_SHARE = 0.45  # Effective points wanted for each draw that is kept.
+_EFFECTIVE_SHARE = 0.3  # Effective points wanted for each draw that is kept.
 _ATTEMPTS, _TURNS = 4, 12
 # The share of a batch that must be effective to stop adapting, and how much less will do after each turn. More tuning
 # buys a better proposal, but past some stage it is cheaper to draw more from the one in hand.
@@ -193,7 +193,7 @@ def _draw(
     """
     size = chains * draws
     costly = posterior.marginal.model.costly and posterior.marginal.model.varying
-    wanted = max(_EFFECTIVE_SHARE * size * (not costly), min(size, 3 * diagnostics.LEAST_ESS))
+    wanted = max(_EFFECTIVE_SHARE * size, min(size, 2 * diagnostics.LEAST_ESS))
     allowance = _BATCH + _POINTS_PER_EFFECTIVE * wanted * _MORE_PER_ATTEMPT ** (attempt - 1 + bool(costly))
     allowance = min(allowance, max(affordable, _POINTS_PER_EFFECTIVE * wanted))
     if attempt == _ATTEMPTS and size >= 2 * diagnostics.LEAST_ESS:

@@ -22,7 +22,7 @@ _BULK = (0.03, 0.97)
 _CONTENDS = 6.0  # In log units below the highest peak.
 # Of steps to try. Where cells are alike the filter's lanes take the draws, so a dozen cost no more than one.
 _FEW_LENGTHS, _MANY_LENGTHS = ((0.4, 1.0), (0.12, 0.02)), (np.geomspace(0.02, 2.5, 12).tolist(),)
-_POLISHES, _COSTLY_POLISHES = 8, 3
+_POLISHES, _RIVAL_POLISHES = 4, 1  # Turns for the highest peak so far, and for one that is no higher.
 
 
 def around_peaks(posterior: Posterior, rng: np.random.Generator, starts: FloatArray | None = None) -> Mixture:
@@ -51,7 +51,7 @@ def _peaks(posterior: Posterior, rng: np.random.Generator, starts: FloatArray | 
     if starts is None and many:
         starts = np.array([peak.x for peak in _peaks(posterior.of_some(_SCOUTS, rng), rng)])
     search, model = _Search(posterior, rng), posterior.marginal.model
-    posterior.marginal.levels[:] = ROUGH if model.costly and model.varying else 0
+    posterior.marginal.levels[:] = ROUGH if model.varying else 0
     if model.costly and model.varying:
         if starts is None:
             starts = np.vstack([_from_simpler(posterior, each, rng)[0] for each in (model._cheap(), model.alike())])
@@ -92,8 +92,9 @@ class _Search:
         peak = climb(terms, self.arrive, start, known, _FEW_LENGTHS if model.varying else _MANY_LENGTHS)
         if not peak or is_known(peak.x, peak.height, self._peaks):
             return
-        if peak.height > max((other.height for other in self._peaks), default=-np.inf) - 30:
-            peak = polish(lambda x: terms(x).sum(axis=1), self.arrive, peak, _POLISHES, self._rng)
+        if (lead := peak.height - max((other.height for other in self._peaks), default=-np.inf)) > -30:
+            turns = _POLISHES if lead > 3 else _RIVAL_POLISHES
+            peak = polish(lambda x: terms(x).sum(axis=1), self.arrive, peak, turns, self._rng)
         if not is_known(peak.x, peak.height, self._peaks):
             self._peaks.append(peak)
 
@@ -115,9 +116,7 @@ class _Search:
             ends.append(again)
         for end in sorted(ends, key=lambda peak: -peak.height):
             if end.height > best.height - _CONTENDS and not is_known(end.x, end.height, self._peaks):
-                self._peaks.append(
-                    polish(lambda x: terms(x).sum(axis=1), self.arrive, end, _COSTLY_POLISHES, self._rng)
-                )
+                self._peaks.append(polish(lambda x: terms(x).sum(axis=1), self.arrive, end, _POLISHES, self._rng))
 
     def leaves_no_doubt(self) -> bool:
         """Whether the first peak has no rival, and the model fits well enough there to expect none."""
