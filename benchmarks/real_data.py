@@ -1,10 +1,11 @@
-"""The default analysis of some experiments, and how well the best model of each condition predicts it.
+"""The default analysis of some experiments, and how well its model predicts each condition.
 
-    python benchmarks/real_data.py FOLDER/*.csv.gz               # about a CPU minute for 10,000 points
+    python benchmarks/real_data.py FOLDER/*.csv.gz               # some minutes for each
     python benchmarks/real_data.py FILE --every 4                # the same from every fourth frame
+    python benchmarks/real_data.py FILE --against-itself NAME    # a condition against its own every third frame
 
-Each file is a tidy table, and gets `prwv fit FILE --max-tracks 500 --seed 1`. The results are kept in benchmarks/out,
-so an interrupted study takes up where it stopped.
+Each file is a tidy table, and gets `prwv fit FILE --seed 1`. The results are kept in benchmarks/out, so an interrupted
+study takes up where it stopped.
 """
 
 import argparse
@@ -12,6 +13,8 @@ import json
 import time
 import warnings
 from pathlib import Path
+
+import pandas as pd
 
 import prwv_infer as prwv
 
@@ -23,41 +26,66 @@ def rows(name, result):
     saved = json.loads((result.folder / "results.json").read_text("utf-8"))
     for verdict in saved["verdicts"]:
         fits = [fit for fit in saved["fits"] if fit["condition"] == verdict["condition"]]
+        assert [fit["model"] for fit in fits] == saved["recipe"]["models"]
         checks = result.checks(verdict["condition"])
+        bearing = checks.table[~checks.table["descriptive"]]
         cells = (
-            f"{name} {verdict['condition'] or ''}",
-            fits[0]["cells"],
-            f"`{verdict['best']}`",
+            f"{name} {verdict['condition'] or ''}".strip(),
+            f"{fits[-1]['cells']:,}" + f" of {verdict['cells']:,}" * (fits[-1]["cells"] < verdict["cells"]),
             ", ".join(ANSWERS[verdict[key]] for key in ("persistence_varies", "speed_varies", "changes_in_time")),
-            "{median:.3g} ({low:.3g}–{high:.3g}) {unit}".format(**verdict["headline"]["median_persistence"]),
+            "{median:.3g} ({low:.3g}–{high:.3g})".format(**verdict["headline"]["median_persistence"]),
             f"{checks.msd_miss:.2f}",
-            ", ".join(checks.table.index[~checks.table["passed"]]) or "none",
-            f"{sum(fit['converged'] for fit in fits)} of {len(fits)}",
+            ", ".join(str((bearing["result"] == each).sum()) for each in ("within", "undetermined", "beyond")),
         )
         yield "| " + " | ".join(map(str, cells)) + " |"
 
 
+def remarks(result):
+    """The model, the fits that failed, and how far any ratio of single dishes is from that of the table's entries."""
+    saved = json.loads((result.folder / "results.json").read_text("utf-8"))
+    failed = [fit for fit in (*saved["fits"], *saved["replicates"]) if not fit["converged"]] + saved["failures"]
+    names = {(each["condition"], each.get("replicate"), each.get("model")) for each in failed}
+    table = result.headline.set_index(["condition", "parameter"])["median"]
+    gaps = [
+        abs(row["ratio"] * table[row["reference"], row["parameter"]] / table[row["condition"], row["parameter"]] - 1)
+        for row in saved["contrasts"]
+        if row["design"] == "single" and (row["condition"], row["parameter"]) in table
+    ]
+    agreement = f", {len(gaps)} ratios of single dishes within {max(gaps):.2%} of the table" if gaps else ""
+    return f"{saved['recipe']['model']}, failed: {names or 'none'}{agreement}"
+
+
+def against_itself(path, condition, out, options):
+    """The ratios of a condition to a copy of itself that has every third frame."""
+    parts = {"as filmed": {}, "every third frame": {"every": 3}}
+    tables = (prwv.read_tracks(path, **how).select(condition=condition).to_frame() for how in parts.values())
+    points = pd.concat(table.assign(condition=name) for name, table in zip(parts, tables, strict=True))
+    return prwv.analyse(points, out, reference="as filmed", **options).contrast
+
+
 def main():
-    """Print the table, and then the wait for each file."""
+    """Print the table, and then remarks on each file."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("files", nargs="+", type=Path)
     parser.add_argument("--every", type=int, default=1)
+    parser.add_argument("--against-itself", metavar="CONDITION")
     parser.add_argument("--cores", type=int)
-    args, seconds = parser.parse_args(), {}
+    args, notes, kept = parser.parse_args(), [], Path(__file__).parent / "out"
     warnings.simplefilter("ignore", prwv.PrwvWarning)
+    options = {"seed": 1, "cores": args.cores, "overwrite": True}
+    if args.against_itself:
+        print(against_itself(args.files[0], args.against_itself, kept / "against_itself", options))
+        return
     print(
-        "| Condition | Tracks | Best model | Differ in persistence, speed; change | Persistence | MSD off by "
-        "| Failed checks | Converged |\n" + "|---" * 8 + "|"
+        "| Condition | Tracks fitted | Differ in persistence, speed; change | Persistence (min) | MSD off by "
+        "| Checks within, undetermined, beyond |\n" + "|---" * 6 + "|"
     )
     for path in args.files:
         name, started = path.name.split(".")[0], time.perf_counter()
-        out = Path(__file__).parent / "out" / f"{name}_{args.every}"
-        options = {"max_tracks": 500, "seed": 1, "cores": args.cores} | (
-            {"every": args.every} if args.every > 1 else {}
-        )
-        print(*rows(name, prwv.analyse(path, out, overwrite=True, **options)), sep="\n", flush=True)
-        seconds[name] = round(time.perf_counter() - started)
-    print(f"\nSeconds: {seconds}")
+        result = prwv.analyse(path, kept / f"{name}_{args.every}", every=args.every, **options)
+        print(*rows(name, result), sep="\n", flush=True)
+        notes.append(f"{name}: {time.perf_counter() - started:.0f} s, {remarks(result)}")
+    print("", *notes, sep="\n")
 
 
 if __name__ == "__main__":

@@ -1,10 +1,9 @@
 """The wait for `prwv fit` and its peak memory. Run it with nothing else running, on Linux or macOS.
 
-python benchmarks/scaling.py wait                       # the demo: cold, warm, five models, uneven times, pauses
+python benchmarks/scaling.py wait                       # the demo: warm, cold, uneven times, pauses
 python benchmarks/scaling.py growth                     # ten times the cells, and ten times the frames
-python benchmarks/scaling.py files FILE...              # at most 500 tracks from each condition of your own files
-python benchmarks/scaling.py whole FILE...              # all their tracks, by the default alone
-python benchmarks/scaling.py wait --against CHECKOUT    # also the default command of another commit
+python benchmarks/scaling.py files FILE...              # your own files
+python benchmarks/scaling.py files FILE... --against CHECKOUT    # each also by another commit
 """
 
 import argparse
@@ -22,7 +21,6 @@ import prwv_infer as prwv
 ROOT = Path(__file__).parents[1]
 DEMO = ROOT / "data" / "simulated_prw_v.csv"
 TRUTH = {"v0": 3.7, "tau_p": 9.49, "b": 2, "noise": 0.5, "dt": 2, "seed": 1}
-FIVE, SOME = "--models=prw,prw-v,prw-s,prw-vs,full", "--max-tracks=500"
 
 
 def timed(label, file, *options, checkout=ROOT, cold=False):
@@ -37,7 +35,7 @@ def timed(label, file, *options, checkout=ROOT, cold=False):
 def main():
     """Print a row for each run."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("study", choices=("wait", "growth", "files", "whole"))
+    parser.add_argument("study", choices=("wait", "growth", "files"))
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--against", type=Path, help="a checkout whose caches are warm")
     args = parser.parse_args()
@@ -51,13 +49,10 @@ def main():
         if args.study == "growth":
             for cells, frames in ((100, 100), (1000, 100), (100, 1000)):
                 timed(f"{cells} × {frames}", written(prwv.simulate(**TRUTH, cells=cells, frames=frames).to_frame()))
-        for file in args.files if args.study == "whole" else ():
-            timed(f"{file.name}, whole", file)
         for file in {"wait": [DEMO], "files": args.files}.get(args.study, ()):
-            timed(f"{file.name}, default", file, SOME)
-            timed(f"{file.name}, five models", file, SOME, FIVE)
+            timed(file.name, file)
             if args.against:
-                timed(f"{file.name}, the other commit", file, SOME, checkout=args.against)
+                timed(f"{file.name}, the other commit", file, checkout=args.against)
         if args.study == "wait":
             timed("The first run after installing", DEMO, cold=True)
             table = prwv.read_tracks(DEMO).to_frame()

@@ -3,8 +3,8 @@
     python benchmarks/verdicts.py                          # every scene, 20 seeds: about 80 CPU minutes
     python benchmarks/verdicts.py moods slab --seeds 2
 
-Each run is that of `prwv fit` up to the verdict: the same choice of models, fits, comparison and checks of the best
-model. Runs are kept in benchmarks/out/verdicts.jsonl, so an interrupted study takes up where it stopped.
+Each run is that of `prwv fit` up to the verdict: the same corrections, fits, comparison and checks.
+Runs are kept in benchmarks/out/verdicts.jsonl, so an interrupted study takes up where it stopped.
 """
 
 import argparse
@@ -18,7 +18,10 @@ import numpy as np
 import scenes
 
 import prwv_infer as prwv
-from prwv_infer.analysis.request import Request
+from prwv_infer.analysis.condition import Task, assess
+from prwv_infer.analysis.experiment import prepare
+from prwv_infer.analysis.options import Options
+from prwv_infer.analysis.pipeline import condition_jobs
 from prwv_infer.assessment.verdict import rows_of
 from prwv_infer.files import strict
 from prwv_infer.running.workers import run_tasks
@@ -39,22 +42,24 @@ ANSWERS = ("best", "persistence_varies", "speed_varies", "changes_in_time", "ani
 
 
 def judged(tracks, seed, models, **options):
-    """The verdict of the default analysis on one condition, with the checks of its best fit."""
+    """The verdict of the default analysis on one condition, with the checks of its headline model."""
     started = time.process_time()
-    request = Request.of(tracks, models, ["blur"] * ("exposure" in options), [], options)
+    prepared = prepare(tracks, Options(models, ["blur"] * ("exposure" in options), fitting=options))
     with warnings.catch_warnings(action="ignore", category=prwv.PrwvWarning):
         fits = {
             name: prwv.fit(job.data, job.model, seed=job.seed, cores=1, progress=False, **job.options)
-            for (_, name), job in request.jobs(seed).items()
+            for (_, name), job in condition_jobs(prepared, seed).items()
         }
-    found = prwv.compare(fits, cores=1)
-    checks, (part,) = prwv.check(fits[found.best]), request.parts.values()
-    run = {name: getattr(found, name) for name in ANSWERS} | {
-        "allowed": [each.outcome or each.kind for each in part.remedies.found] if part.remedies else [],
-        "rows": rows_of(fits[found.best]),
-        "directed": part.heading.clear,
-        "velocity": part.heading.velocity()[["low", "high"]].to_numpy(),
-        "failed": list(checks.table.index[~checks.table["passed"]]),
+    (condition,), model = prepared.conditions.values(), prepared.headline.name
+    found = assess(Task(list(fits.values()), model, condition.cells, 1))
+    checks = found.checks[model].table
+    run = {name: getattr(found.comparison, name) for name in ANSWERS} | {
+        "corrected": [each.outcome or each.kind for each in (*prepared.corrections, *condition.doubts)],
+        "rows": rows_of(fits[model]),
+        "directed": condition.heading.clear,
+        "velocity": condition.heading.velocity()[["low", "high"]].to_numpy(),
+        "axis": next(each.outcome for each in found.statements if each.kind == "axis") if fits[model].converged else "",
+        "failed": list(checks.index[~checks["passed"] & ~checks["descriptive"]]),
         "unconverged": [name for name, fit in fits.items() if not fit.converged],
         "seconds": time.process_time() - started,
     }
@@ -102,23 +107,21 @@ def row(name, runs):
         rows = [run["rows"][quantity] for run in runs]
         bias = np.mean([each["median"] for each in rows]) / value - 1
         cells.append(f"{bias:+.1%}, {sum(each['low'] <= value <= each['high'] for each in rows)}")
-    allowed = ", ".join(f"{term} {n}" for term, n in Counter(t for run in runs for t in run["allowed"]).most_common())
-    cells += [sum(not run["failed"] for run in runs), allowed or "–", sum(bool(run["unconverged"]) for run in runs)]
+    used = ", ".join(f"{term} {n}" for term, n in Counter(t for run in runs for t in run["corrected"]).most_common())
+    cells += [sum(not run["failed"] for run in runs), used or "–", sum(bool(run["unconverged"]) for run in runs)]
     return "| " + " | ".join(map(str, [*cells, f"{np.mean([run['seconds'] for run in runs]):.0f}"])) + " |"
 
 
 def direction_row(name, runs):
     """One line of the table on direction."""
     velocity = 0.0 if name in TRUTHS else scenes.truth(name).velocity[0]
-    ratios = [run["rows"]["axis_ratio"] for run in runs if "axis_ratio" in run["rows"]]
-    axes = Counter("aligned" in run["allowed"] for run in runs if run["anisotropic"])
+    axes = Counter(run["axis"] for run in runs)
     cells = (
         name,
         sum(run["directed"] for run in runs),
         sum(run["velocity"][0][0] <= velocity <= run["velocity"][0][1] for run in runs),
-        axes[False],
-        axes[True],
-        sum(each["low"] <= scenes.Recipe.ratio <= each["high"] for each in ratios),
+        axes["own"],
+        axes["shared"],
     )
     return "| " + " | ".join(map(str, cells)) + " |"
 
@@ -128,7 +131,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("scenes", nargs="*", default=[*TRUTHS, *CHANGES, *MOVIES, *DIRECTIONS])
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--models", nargs="+", help="in place of those that the default would choose")
+    parser.add_argument("--models", nargs="+", help="in place of the default's")
     parser.add_argument("--cores", type=int)
     args = parser.parse_args()
     keys = [(name, seed) for seed in range(args.seeds) for name in args.scenes]
@@ -136,15 +139,11 @@ def main():
     done = kept_runs(study, experiment, {key: (*key, args.models) for key in keys}, args.cores)
     print(
         "| Scene | Runs | Both answers right | False claims | Changes | v0: bias, covered | Persistence: bias, covered "
-        "| Checks pass | Allowed for | Unconverged | CPU s |\n" + "|---" * 11 + "|"
+        "| No check that bears on the estimates fails | Corrected for | Unconverged | CPU s |\n" + "|---" * 11 + "|"
     )
     for name in args.scenes:
         print(row(name, [done[name, seed] for seed in range(args.seeds)]))
-    print(
-        "\n| Scene | Directed | Velocity along x covered | Own axes | Shared axis | Ratio covered |\n"
-        + "|---" * 6
-        + "|"
-    )
+    print("\n| Scene | Directed | Velocity along x covered | Own axes | Shared axis |\n" + "|---" * 5 + "|")
     for name in args.scenes:
         print(direction_row(name, [done[name, seed] for seed in range(args.seeds)]))
 

@@ -103,18 +103,23 @@ def contrast_conditions(
     found: dict[design.Dish, Replicate | str] = {}
     for name, condition in experiment.conditions.items():
         dishes = design.dishes(condition.sample)
-        whole = workspace.load((name, model.name)) if (name, model.name) in fits else None
         found |= dict.fromkeys(dishes, "See the failure of its fit.")
-        if whole and len(dishes) == 1:  # The only replicate of a condition has that condition's own fit.
+        if (name, model.name) not in fits:
+            continue
+        whole = workspace.load((name, model.name))
+        if len(dishes) == 1:  # The only replicate of a condition has that condition's own fit.
             found |= dict.fromkeys(dishes, Replicate.of(whole))
-        for dish, tracks in dishes.items() if whole and len(dishes) > 1 else ():
+            continue
+        for dish, tracks in dishes.items():
             options, seed = experiment.fit_options(name, model, tracks), task_seed(workspace.seed, dish, model.name)
-            jobs[(*dish, model.name)] = Job(tracks, model, options, seed, whole and whole._typical)
+            jobs[(*dish, model.name)] = Job(tracks, model, options, seed, whole._typical)
     if jobs:
         workspace.say(f"Fitting {model} to each replicate")
     for key, fit, error in workspace.fit(jobs):
         found[key[:2]] = error or Replicate.of(fit)
-    misfits = {(str(name), None): each.misfit for name, each in assessments.items() if each.misfit}
+    misfits: dict[design.Dish, str] = {
+        (str(name), None): each.misfit for name, each in assessments.items() if each.misfit
+    }
     about: dict[str, Any] = {"units": experiment.data.units, "paired": experiment.paired, "notes": experiment.notes}
     try:
         return contrasts.assemble(

@@ -93,7 +93,17 @@ class Analysis:
 
     def __repr__(self) -> str:
         table = self.headline.dropna(axis=1, how="all").to_string(index=False, float_format="{:.3g}".format)
-        return "\n".join([*self.findings, "", table, "", *(f"Warning: {text}" for text in self.warnings), self._more()])
+        return "\n".join(
+            [
+                *self.findings,
+                *self._run.recipe["sentences"],
+                "",
+                table,
+                "",
+                *(f"Warning: {text}" for text in self.warnings),
+                self._more(),
+            ]
+        )
 
     def _repr_html_(self) -> str:
         from prwv_infer.report.page import first_screen

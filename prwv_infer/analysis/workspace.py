@@ -81,7 +81,7 @@ class Workspace:
                 made = f"{fit.run['sampling_seconds']:.1f} s" + ("" if fit.converged else ", NOT converged")
                 state = "kept from the earlier run" if kept else made
             else:
-                self.failures.append(Failure("fit", error, *key[:-1], model=key[-1]))
+                self.failures.append(Failure("fit", error, key[0], key[1] if key[2:] else None, key[-1]))
                 self.used.remove(file_name(*key))  # Anything there is from other data or settings.
                 state = "FAILED"
             self.say(f"[{done}/{len(jobs)}] {' / '.join(filter(None, key))}: {state}")

@@ -102,7 +102,7 @@ def _data(run: Run) -> str:
     data, software = run.data, f"prwv-infer {run.about['versions']['prwv-infer']} (seed {run.about['seed']})"
     if run.example.tracks is None:
         return f"A mean squared displacement curve was analysed with {software}."
-    cells = {fit["condition"]: fit["cells"] for fit in run.fits} | {each.name: each.cells for each in run.conditions}
+    cells = {fit["condition"]: fit["cells"] for fit in run.fits} | {c.name: c.cells or 0 for c in run.conditions}
     files = data["source"].get("files", ())
     sizes = (file.get("calibration", {}).get("pixel_size") for file in files)
     pixels = [size.replace("um", "µm") for size in dict.fromkeys(sizes) if size]

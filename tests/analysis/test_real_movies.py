@@ -1,4 +1,4 @@
-"""The default analysis of scenes that are simulated apart from the package: what it allows for, and what it says."""
+"""The default analysis of scenes that are simulated apart from the package: what it corrects for, and what it says."""
 
 import json
 from dataclasses import replace
@@ -9,11 +9,10 @@ import pytest
 from scenes import scene, truth
 
 import prwv_infer as prwv
-from prwv_infer.analysis.request import Request
-from prwv_infer.assessment import remedies
+from prwv_infer.analysis.experiment import prepare
+from prwv_infer.analysis.options import Options
 from prwv_infer.assessment.lasting import lasting
 from prwv_infer.cli import main
-from prwv_infer.inference.sampling import integrated
 
 QUICK = {"seed": 1, "draws": 500, "cores": 1, "progress": False}
 
@@ -29,9 +28,9 @@ def saved(folder):
     return json.loads((folder / "results.json").read_text("utf-8"))
 
 
-def allowed(tracks, without=()):
-    (part,) = Request.of(tracks, None, [], without, {}).parts.values()
-    return [each.outcome or each.kind for each in part.remedies.found]
+def corrected(tracks, without=()):
+    experiment = prepare(tracks, Options(without=without))
+    return [each.outcome or each.kind for each in (*experiment.corrections, *experiment.conditions[None].doubts)]
 
 
 def holds_the_truth(verdict, name):
@@ -46,31 +45,26 @@ def holds_the_truth(verdict, name):
         "plain": [],
         "b2+speeds": [],
         "persistent": [],
-        "moods": ["states"],
-        "pauses": ["states"],
-        "outliers": ["outliers"],
-        "swaps": ["outliers"],
+        "pauses": [],
+        "outliers": [],
         "dead": ["stuck"],
         "pixels": ["pixels"],
         "shake": ["stage"],
         "drift": ["drift"],
         "dead+creep": ["creep", "stuck"],
         "slab": ["z-noise", "in-view"],
-        "axis": ["axis"],
-        "shared_axis": ["axis", "aligned"],
+        "shared_axis": [],
     }.items(),
 )
-def test_each_scene_gets_its_own_remedy(name, expected):
-    assert allowed(scene(name, 1, frames=80)) == expected
+def test_each_scene_gets_its_own_correction(name, expected):
+    assert corrected(scene(name, 1, frames=80)) == expected
 
 
-def test_clicks_are_named_and_remedies_can_be_refused():
+def test_clicks_are_named_and_corrections_can_be_refused():
     clicked = scene("clicks+pauses", 1, pixel=1)
-    assert allowed(clicked) == ["pixels", "clicks"]
-    (warning,) = prwv.check(prwv.fit(clicked, "prw+pixels", **QUICK), replicates=60)._misfit()
-    assert "Clicks or whole pixels" in warning
-    assert warning.endswith("The headline estimates are at risk.")
-    assert allowed(scene("dead+drift", 1), ["stuck"]) == ["drift"]
+    assert corrected(clicked) == ["pixels", "clicks"]
+    assert "Clicks or whole pixels" in repr(prwv.check(prwv.fit(clicked, "prw+pixels", **QUICK), replicates=60))
+    assert corrected(scene("dead+drift", 1), ["stuck", "states", "outliers", "axis"]) == ["drift"]
 
 
 @pytest.mark.parametrize(
@@ -92,13 +86,25 @@ def test_a_fit_in_which_cells_differ_keeps_the_three_quantities_apart():
 def test_identical_cells_that_pause_change_and_do_not_differ(tmp_path):
     result = prwv.analyse(scene("pauses", 1, cells=60, frames=80), tmp_path, **QUICK)
     (verdict,) = saved(tmp_path)["verdicts"]
-    assert (verdict["best"], verdict["changes_in_time"], verdict["adequate"]) == ("prw+states", True, True)
+    assert (verdict["model"], verdict["changes_in_time"]) == ("full", True)
     assert not verdict["persistence_varies"]
     assert not verdict["speed_varies"]
     assert "PRW-V" in verdict["text"]
+    # The shape of the steps is beyond the model. That is told as a finding, and is no warning.
+    assert result.checks().table.loc["change", ["result", "descriptive"]].tolist() == ["beyond", True]
+    features = [each["text"] for each in verdict["findings"] if each["kind"] == "feature"]
+    assert features
+    assert not any(text in " ".join(result.warnings) for text in features)
+
+
+def test_states_describe_pauses_when_they_are_asked_for(tmp_path):
+    result = prwv.analyse(scene("pauses", 1, cells=60, frames=80), tmp_path, models=["prw", "prw+states"], **QUICK)
+    (verdict,) = saved(tmp_path)["verdicts"]
+    assert (verdict["model"], verdict["changes_in_time"], verdict["adequate"]) == ("prw+states", True, True)
     assert any("somewhat too narrow" in text for text in result.warnings)
     assert holds_the_truth(verdict, "pauses")
-    assert not result.checks(model="prw").table.loc["change", "passed"]
+    assert "In the slow state" in verdict["text"]
+    assert "A typical cell keeps its direction" not in verdict["text"]
 
     # A long step is never made at rest, and the points at rest add up to the scene's share of time.
     fit = result.fit()
@@ -117,41 +123,28 @@ def test_states_that_were_found_under_each_others_names_are_set_right():
     assert np.median(fit.draws("slow_memory")) == pytest.approx(0.1, rel=0.4)
 
 
+def test_the_slower_state_is_called_slow_even_if_it_gets_further():
+    # Brief jerks at three times the speed of a steady crawl, which they do not get half as far as.
+    jerks = {"slow_share": 0.2, "switch_time": 15, "slow_reach": 0.42, "slow_memory": 0.02, "slow_noise": 1}
+    tracks = prwv.simulate(v0=1, tau_p=6, noise=0.1, cells=40, frames=100, dt=1, seed=1, **jerks)
+    fit = prwv.fit(tracks, "prw+states", **QUICK)
+    found = fit.summary()["median"]
+    assert found["fast_v0"] / found["slow_v0"] == pytest.approx(3, rel=0.2)
+    assert found["slow_persistence"] > 20 * found["fast_persistence"]
+    assert found["slow_share"] == pytest.approx(0.8, abs=0.06)
+    assert fit.states()["slow"].mean() == pytest.approx(0.8, abs=0.06)
+    # Both namings are the same motion.
+    reported, sampled = ({k: v[k][0, 0] for k in fit.model.parameters} for v in (fit._values, fit._sampled))
+    np.testing.assert_allclose(
+        prwv.log_likelihood(tracks, **reported), prwv.log_likelihood(tracks, **sampled), atol=0.01
+    )
+
+
 def test_stuck_cells_in_one_movie_do_not_make_it_speak_for_the_others():
     movies = [scene(name, 1, cells=50).to_frame().assign(replicate=name) for name in ("dead+creep", "drift")]
-    (part,) = Request.of(prwv.read_tracks(pd.concat(movies)), ["prw"], [], [], {}).parts.values()
+    (part,) = prepare(prwv.read_tracks(pd.concat(movies)), Options(["prw"])).conditions.values()
     assert not part.heading.creeps
     assert part.heading.velocity()["cells"].tolist() == [90, 90]
-
-
-def test_a_rich_model_that_does_not_converge_gets_a_stand_in(tmp_path, monkeypatch):
-    monkeypatch.setattr(integrated, "_MOST_WORK", 0)
-    tracks = scene("outliers+speeds", 1, cells=20, frames=60, speed_sd=0.7, outliers=0.02)
-    with pytest.warns(prwv.PrwvWarning, match="NOT converge"):
-        result = prwv.analyse(tracks, tmp_path, sampler="integrated", **QUICK | {"draws": 100})
-    assert [fit["model"] for fit in saved(tmp_path)["fits"]] == ["prw", "prw-v", "prw-vs"]
-    (verdict,) = saved(tmp_path)["verdicts"]
-    assert not verdict["allowed_for"]
-    assert any("misplaced points" in text and "did not converge" in text for text in result.warnings)
-    assert all((tmp_path / name).exists() for name in saved(tmp_path)["files"] if name.startswith("fits/prw"))
-
-
-def test_states_are_forgone_where_they_cannot_be_told_from_differences_between_cells(monkeypatch):
-    def chosen(persistence, terms=()):
-        values = {"v0": 1, "noise": 0.2, "noise_spread": 0.8, "speed_spread": 0.5, "dt": 2, "cells": 60, "seed": 1}
-        states = {"slow_share": 0.4, "switch_time": 20, "slow_reach": 0.1, "slow_memory": 1, "slow_noise": 1}
-        tracks = prwv.simulate(tau_p=persistence, frames=60, **values, **states)
-        (part,) = Request.of(tracks, None, terms, [], {}).parts.values()
-        richest = list(part.settings)[-1]
-        assert richest.noise_varies
-        assert richest.has("states") == ("states" in part.remedies.terms)
-        return richest.has("states"), [found.outcome for found in part.remedies.found if found.kind == "forgone"]
-
-    assert chosen(20) == (True, [])
-    assert chosen(2) == (False, ["brief"])
-    assert chosen(2, ["states"]) == (True, [])
-    monkeypatch.setattr(remedies, "_MOST_POINTS", 1000)
-    assert chosen(20) == (False, ["large"])
 
 
 def test_short_tracks_cannot_show_that_a_difference_lasts():
@@ -165,7 +158,7 @@ def test_stuck_cells_are_marked_and_left_out_of_the_headline(tmp_path):
     result = prwv.analyse(tracks := scene("dead", 1, cells=60, frames=60), tmp_path, **QUICK)
     (verdict,) = saved(tmp_path)["verdicts"]
     assert (result.tables["cells"]["stuck"] < 0.5).tolist() == tracks.truth["moving"].tolist()
-    assert "marks the 12 tracks" in verdict["text"]
+    assert "% of the cells are dead or stuck" in verdict["text"]
     assert holds_the_truth(verdict, "dead")
 
 
@@ -206,7 +199,7 @@ def test_a_stage_that_shakes_along_x_is_not_taken_for_an_axis():
     assert "stage is unsteady" in found.text
 
 
-def test_taxis_is_found_allowed_for_and_contrasted_along_the_stimulus(tmp_path):
+def test_taxis_is_found_corrected_for_and_contrasted_along_the_stimulus(tmp_path):
     points = pd.concat(
         scene(name, 10 * side + day, cells=30, frames=60).to_frame().assign(condition=condition, replicate=str(day))
         for side, (condition, name) in enumerate({"control": "plain", "gradient": "drift"}.items())

@@ -82,7 +82,28 @@ def test_a_certain_miss_fails_only_if_it_is_large(factor, passes):
     row = misses.score(measured, ruler, 2).loc["msd"]
     assert row["p_adjusted"] <= 0.05
     assert row["miss"] == pytest.approx(factor, rel=0.005)
-    assert row["passed"] == passes
+    assert (row["passed"], row["result"]) == (passes, "within" if passes else "beyond")
+
+
+@pytest.mark.parametrize("factor", [1.0, 1.7])
+def test_a_wide_band_leaves_a_check_undetermined(factor):
+    tracks = prwv.simulate(**WALK, b=1, cells=5, frames=30, seed=0)
+    ruler, measured = measure_all(tracks, prwv.Model.named("prw-v"), WALK | {"b": 1.0}, 200, 1)
+    measured["msd"][0] = factor * np.median(measured["msd"][1:], axis=0)
+    row = misses.score(measured, ruler, 2).loc["msd"]
+    assert row["miss"] == pytest.approx(factor, rel=0.02)
+    assert (row["passed"], row["result"]) == (True, "undetermined")
+
+
+def test_checks_that_earlier_releases_saved_get_their_results(varied):
+    checks = prwv.check(varied["prw"], replicates=40)
+    content = strict(checks._to_json())
+    content["table"] = [
+        {k: v for k, v in row.items() if k not in ("result", "descriptive")} for row in content["table"]
+    ]
+    table = Checks._from_json(content).table
+    assert table["descriptive"].equals(checks.table["descriptive"])
+    assert (table["result"] == "beyond").equals(~checks.table["passed"])
 
 
 def test_prw_fails_on_prw_v_data_and_prw_v_passes(varied):
@@ -107,11 +128,13 @@ def test_confinement_and_drift_are_caught_and_their_terms_mend_it(term, advice):
 
 def test_a_large_msd_miss_is_named_even_if_chance_could_explain_it(varied):
     table = pd.DataFrame({"passed": True, "p_adjusted": 0.5, "miss": 2, "tolerance": 1.2, "scale": "factor"}, ["msd"])
+    table = table.assign(result="undetermined", descriptive=False)
     msd = pd.DataFrame({"lag": [2.0, 10, 40], "measured": [1.0, 10, 10], "predicted": [1.0, 20, 90]})
     msd = msd.assign(low=0.45 * msd["predicted"], high=1.1 * msd["predicted"])
     found = misses.findings(table, msd, 25, varied["prw"], False)
     assert [each.kind for each in found] == ["msd_miss", "passed"]
     assert "2.0 times too high at a lag of 10 min" in say(found)[0]
+    assert "too vague to decide 1 of them" in say(found)[1]
 
 
 def test_checks_repeat_and_survive_json(varied):

@@ -167,6 +167,19 @@ def test_a_misfit_is_part_of_the_result():
     assert "The prw model misfits mixed" in result.text
 
 
+def test_a_share_near_zero_gets_no_ratio():
+    # With no stuck cell on either side, the share is only as far below its prior as the cells have pushed it.
+    tables = [
+        prwv.simulate(v0=3, tau_p=9, noise=0.5, cells=cells, frames=20, dt=2, seed=1).to_frame().assign(condition=name)
+        for name, cells in (("control", 300), ("few", 30))
+    ]
+    with pytest.warns(prwv.PrwvWarning):
+        result = prwv.contrast(prwv.read_tracks(pd.concat(tables)), model="prw-v+stuck", seed=1, draws=500, cores=1)
+    assert result.changes == {"few": "none"}
+    assert not {"stuck_share", "persistence_spread"} & set(result.table["parameter"])
+    assert (result.replicates["parameter"] == "stuck_share").sum() == 2
+
+
 def test_one_condition_is_refused():
     with pytest.raises(prwv.InputError, match="at least 2 conditions"):
         prwv.contrast(prwv.simulate(v0=3, tau_p=9, cells=5, frames=9, dt=2, seed=1))

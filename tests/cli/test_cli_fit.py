@@ -10,10 +10,9 @@ import pandas as pd
 import pytest
 
 import prwv_infer as prwv
-from prwv_infer.analysis.request import model_settings
+from prwv_infer.analysis.options import model_settings
 from prwv_infer.cli import main
 from prwv_infer.inference import fitting
-from prwv_infer.model import NAMED
 from prwv_infer.running.folder import locked
 
 QUICK = ("--seed", "1", "--draws", "500", "--cores", "1")
@@ -68,11 +67,13 @@ def test_the_default_run_finds_the_truth_and_writes_everything(tmp_path, capsys)
     found, printed = results(out), capsys.readouterr()
     (verdict,), fits = found["verdicts"], {each["model"]: each for each in found["fits"]}
     assert (found["format"], found["units"], found["contrasts"]) == (1, {"space": "um", "time": "min"}, [])
-    assert list(fits) == list(NAMED)
+    assert list(fits) == found["recipe"]["models"] == ["prw", "prw-v", "full"]
+    assert verdict["model"] == "full"
+    assert verdict["headline"]["v0"]["median"] == fits["full"]["parameters"]["v0"]["median"]
     assert (verdict["best"], verdict["persistence_varies"], verdict["adequate"]) == ("prw-v", True, True)
     assert verdict["text"] in printed.out.replace("\n", " ")
-    assert "[5/5]" in printed.err
-    assert "[5/5]" not in printed.out
+    assert "[3/3]" in printed.err
+    assert "[3/3]" not in printed.out
     best = fits["prw-v"]
     for name, truth in {"v0": 3.7, "tau_p": 16, "b": 2, "noise": 0.5}.items():
         row = best["parameters"][name]
@@ -132,7 +133,7 @@ def test_a_misfit_leads_the_verdict(tmp_path, no_report):
     assert fit(tmp_path / "t.csv", "--out", tmp_path / "out", "--models", "prw", *QUICK) == 0
     (verdict,) = results(tmp_path / "out")["verdicts"]
     assert verdict["adequate"] is False
-    assert verdict["text"].startswith("The best model, prw, does NOT pass")
+    assert verdict["text"].startswith("The model prw does NOT pass")
 
 
 def test_too_few_draws_give_status_3(tracks, tmp_path, capsys, no_report):

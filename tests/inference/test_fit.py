@@ -117,8 +117,7 @@ def test_a_failed_fit_says_so_everywhere(tracks):
         assert "did NOT converge" in text
 
 
-@pytest.mark.parametrize("failure", ["quadrature", "start"])
-def test_a_failed_self_check_falls_back_on_nuts(failure, tracks, monkeypatch):
+def test_a_failed_self_check_is_reported_and_no_other_sampler_is_tried(tracks, monkeypatch):
     def refuse(*_, **__):
         raise SamplingError("no start")
 
@@ -126,11 +125,33 @@ def test_a_failed_self_check_falls_back_on_nuts(failure, tracks, monkeypatch):
         idata, run = sample(*arguments, **options)
         return idata, run | {"quadrature_error": 1.01 * diagnostics.MOST_QUADRATURE_ERROR}
 
-    monkeypatch.setattr(exact, "sample_integrated", refuse if failure == "start" else inexact)
-    with pytest.warns(prwv.PrwvWarning, match="NUTS was used"):
-        fit = prwv.fit(tracks.select(np.arange(20)), "prw-v", seed=1, draws=600, chains=2, cores=1, progress=False)
-    assert fit.run["sampler"] == "nuts"
-    assert_recovers(fit, TRUTH)
+    monkeypatch.setattr(exact, "sample_integrated", inexact)
+    with pytest.warns(prwv.PrwvWarning, match='NOT converge.*too inexact.*sampler="nuts"'):
+        fit = prwv.fit(tracks.select(np.arange(20)), "prw-v", seed=1, cores=1, progress=False)
+    assert (fit.run["sampler"], fit.converged) == ("integrated", False)
+    monkeypatch.setattr(exact, "sample_integrated", refuse)
+    with pytest.raises(prwv.InputError, match="Sampling failed: no start"):
+        prwv.fit(tracks, "prw-v", seed=1, progress=False)
+
+
+def test_importance_sampling_shows_its_weights_and_no_r_hat(tracks):
+    fit = prwv.fit(tracks, "prw", seed=1, cores=1, progress=False)
+    weights = fit.run["importance"]
+    assert fit.summary()["r_hat"].isna().all()
+    assert "r_hat" not in repr(fit)
+    assert f"of {weights['points']:,} points are effective" in repr(fit)
+    # Kish's size of the weights and ArviZ's size of the resample are two routes to one number.
+    assert fit.summary().loc["v0", "ess"] == pytest.approx(weights["effective_points"], rel=0.3)
+
+
+def test_a_fit_that_starts_from_another_reaches_its_own_posterior(tracks):
+    other = prwv.fit(replace(tracks, positions=1.6 * tracks.positions), "prw-v", seed=1, cores=1, progress=False)
+    cold, warm = (
+        prwv.fit(tracks, "prw-v", seed=2, cores=1, progress=False, _start=start).summary().drop("diffusion")
+        for start in (None, other._typical)
+    )
+    for end in ("median", "low", "high"):
+        assert ((warm[end] - cold[end]).abs() < 0.12 * (cold["high"] - cold["low"])).all()
 
 
 def test_tracks_that_never_move_are_counted_out(tracks):
