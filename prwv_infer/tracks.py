@@ -201,11 +201,12 @@ class Tracks:
 
     def movies(self) -> tuple[IntArray, list[str]]:
         """Each track's movie, and the movies' names. Tracks are in one movie when all their group labels agree."""
-        columns = [name for name in GROUPS if name in self.labels]
+        columns = [self.labels[name].tolist() for name in GROUPS if name in self.labels]
         if not columns:
             return np.zeros(len(self), dtype=np.int64), ["all"]
-        index, names = pd.MultiIndex.from_frame(self.labels[columns]).factorize()
-        return index.astype(np.int64), [" / ".join(name) for name in names]
+        found: dict[tuple[str, ...], int] = {}
+        index = [found.setdefault(labels, len(found)) for labels in zip(*columns, strict=True)]
+        return np.array(index, dtype=np.int64), [" / ".join(labels) for labels in found]
 
     def select(self, cells: ArrayLike | None = None, **labels: str | None) -> "Tracks":
         """Some of the tracks: by index or mask, by label as in `condition="control"`, or both."""

@@ -75,7 +75,7 @@ def assess_conditions(
         if (kept := read_json(workspace.folder.path / files[name])).get("inputs") == inputs[name]:
             done[name] = Assessment.from_json(kept)
     missing = [name for name in keys if name not in done]
-    processes, threads = share_cores(len(missing), workspace.cores, workspace.executor)
+    processes, threads = share_cores(sum(len(keys[name]) for name in missing) // 2, workspace.cores, workspace.executor)
 
     def task(name: str | None) -> Task:
         return Task([workspace.load(key) for key in keys[name]], headline, experiment.conditions[name].cells, threads)

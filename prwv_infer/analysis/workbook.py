@@ -31,7 +31,10 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
             for column, header in enumerate(table.columns, 1):
                 sheet.column_dimensions[get_column_letter(column)].width = max(len(header) + 2, 12)
             for row in (table.columns, *table.to_numpy(object).tolist()):
-                sheet.append([_cell(sheet, value) for value in row])
+                cells = [_cell(sheet, value) for value in row]
+                while cells and cells[-1] is None:  # Blanks are slow to write, and short tracks leave many.
+                    cells.pop()
+                sheet.append(cells)
         book.save(scratch)
 
 

@@ -14,7 +14,7 @@ from prwv_infer.running.workers import Outcome
 
 RESULTS = ("results.json", *tables.FILES, "report.html", "figures")
 CONTRAST = "fits/contrast.json"
-_MOST_IN_HAND = 6
+_MOST_IN_HAND = 12
 # A fit's condition, its replicate if it has one of its own, and its model.
 type Key = tuple[str | None, ...]
 

@@ -1,6 +1,7 @@
 """Whether the cells of a condition go somewhere together, and how their velocity differs between conditions."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,12 +54,12 @@ class Heading:
         moving = own & ~self.stuck
         return direction.mean_velocity(self.tracks.select(moving if moving.any() else own), self.stage, towards)
 
-    @property
+    @cached_property
     def clear(self) -> bool:
         """Whether the velocity is beyond doubt, and large enough to matter."""
         return self._matters(self.velocity())
 
-    @property
+    @cached_property
     def scattered(self) -> bool:
         """Whether the cells of some single movie drift, whatever the others do."""
         count = len(self.tracks.movies()[1])

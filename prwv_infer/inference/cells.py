@@ -18,14 +18,13 @@ def all_cells(fit: Fit, tracks: Tracks, cores: int) -> pd.DataFrame:
     assert fit.tracks is not None
     tracks, own = fitted_tracks(tracks, fit.model)[0], fit.cells()
     labels = list(tracks.labels)
-    order = pd.MultiIndex.from_frame(tracks.labels)
-    others = np.flatnonzero(~order.isin(pd.MultiIndex.from_frame(own[labels])))
+    others = np.flatnonzero(~pd.MultiIndex.from_frame(tracks.labels).isin(pd.MultiIndex.from_frame(own[labels])))
     if not len(others):
         return own
     # A term may rank the tracks by their durations, so each batch is spread over all of them.
     rng, count = np.random.default_rng(fit.run["seed"]), -(-len(others) // _BATCH)
     parts = [_estimates(fit, tracks.select(others[at::count]), cores, rng) for at in range(count)]
-    table = pd.concat([own, *parts]).set_index(labels).reindex(order).reset_index()
+    table = tracks.labels.merge(pd.concat([own, *parts]), "left", labels)
     table.attrs = own.attrs
     return table
 

@@ -80,7 +80,8 @@ def _stage_covariance(tracks: Tracks, stage: Stage) -> FloatArray:
     """What the stage's shake and wander add to the covariance of the tracks' mean velocity."""
     movie, names = tracks.movies()
     variance = np.zeros(tracks.dims)
-    for index, name in enumerate(names):
+    unsteady = set(stage.table.loc[(stage.table["shake"] > 0) | (stage.table["wander"] > 0), "movie"])
+    for index, name in ((index, name) for index, name in enumerate(names) if name in unsteady):
         part, sizes = tracks.select(movie == index), stage.table[stage.table["movie"] == name]
         frames = frame_numbers(part)
         # A frame's offset counts once for each track that ends in it, and against each that starts in it.

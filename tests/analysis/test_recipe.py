@@ -76,6 +76,7 @@ def test_the_common_interval_is_nearly_whole_frames_of_each_movie(intervals, com
     assert subsets.common_interval(np.array(intervals, float)) == pytest.approx(common)
 
 
+@pytest.mark.filterwarnings("ignore::prwv_infer.errors.PrwvWarning")
 def test_thinning_keeps_the_frames_that_the_filter_keeps():
     points = prwv.simulate(**WALK, cells=30, frames=range(4, 64, 2), missing=0.2, seed=1).to_frame()
     late = points["track"].astype(int) % 4
@@ -114,7 +115,7 @@ def test_a_large_experiment_is_sampled_and_every_cell_keeps_its_estimates(tmp_pa
     assert len(whole.fit().tracks) == 120
     assert "sample" not in repr(whole)
     speeds = [each.tables["cells"]["v0 [um/min]"] for each in (result, whole)]
-    np.testing.assert_allclose(*speeds, rtol=0.08)
+    np.testing.assert_allclose(*speeds, rtol=0.08, equal_nan=False)
 
 
 def test_cells_outside_the_sample_get_the_estimates_that_they_would_get_inside():

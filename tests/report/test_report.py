@@ -89,7 +89,7 @@ def test_the_misfit_stands_at_the_top_and_the_sections_are_in_order(results):
 
 def test_warnings_are_merged_across_conditions_and_ranked(results):
     def doubt(condition):
-        condition.best["notes"] = ["Left out 1 of 30 tracks that never move."]
+        condition.fit["notes"] = ["Left out 1 of 30 tracks that never move."]
         condition.verdict["warnings"].append("The bands are too wide to test.")
         condition.flags["v0"] = "v0 leans on its prior."
 
@@ -130,7 +130,7 @@ def test_the_first_screen_follows_the_verdicts_findings_and_headline(results):
 def test_a_verdict_with_only_sentences_and_parameters_is_still_told(results):
     run = changed(results, lambda each: [each.verdict.pop(key, None) for key in ("findings", "headline")])
     control = next(each for each in run.conditions if each.name == "control")
-    assert control.headline["v0"]["median"] == control.best["parameters"]["v0"]["median"]
+    assert control.headline["v0"]["median"] == control.fit["parameters"]["v0"]["median"]
     assert "PRW-V predicts new cells better than PRW in " in answer.findings(run)[-1]
 
 
@@ -170,7 +170,7 @@ def test_the_paper_figure_is_at_journal_width_with_a_caption_and_numbers_for_eac
     caption = (folder / "paper_caption.txt").read_text("utf-8")
     assert "(a) Up to 30 tracks" in caption
     assert "(e, f, g) Ratios to control" in caption
-    assert f"did not pass all its predictive checks in {DRUG}" in caption
+    assert f"did not pass all the checks that bear on its estimates in {DRUG}" in caption
     assert letters == [path.stem[-1] for path in sorted(folder.glob("paper_?.csv"))] == list("abcdefg")
     speeds = Run(results).contrast.replicates.query("parameter == 'v0'").set_index(["condition", "replicate"])["median"]
     dishes = pd.read_csv(folder / "paper_e.csv").dropna(subset="replicate").set_index("replicate")["ratio"]
@@ -265,7 +265,7 @@ def test_the_methods_are_true_for_the_run(results):
     text, references = methods.paragraph(run)
     for words in ("60 tracks in 2-D", "seed 1", "importance resampling", "2,000 draws", "All fits converged", "paired"):
         assert words in text
-    assert "missed the MSD by a factor of" in text
+    assert "beyond tolerance, with the MSD off by a factor of" in text
     assert not any(words in text for words in ("No-U-Turn", "Left out", "the command sets", "approximate"))
     assert [reference.split()[0] for reference in references] == ["Azevedo", "Uhlenbeck", "Vehtari"]
     assert not any(word in (results / "report.html").read_text("utf-8") for word in ("R-hat", " chains"))
@@ -276,7 +276,7 @@ def test_the_methods_are_true_for_the_run(results):
     text, references = methods.paragraph(run)
     for words in ("fewer than 3 points. Path", "the command sets", "a fast and a slow state", "was approximate"):
         assert words in text
-    assert f"was used instead for {DRUG} / prw-v+states" in text
+    assert f"was used for {DRUG} / prw-v+states" in text
     assert f"did not converge: {DRUG} / prw-v+states" in text
     assert "PyMC" in references[0]
     for fit in run.fits:
