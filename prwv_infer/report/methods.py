@@ -193,8 +193,8 @@ def _checks(run: Run) -> str:
     return (
         "Fits were checked against experiments simulated from the posterior on the observed time points. A check "
         f"was beyond its tolerance if the miss exceeded that with a p-value, adjusted over all checks, of at most "
-        f"{misses.LEVEL}, and undetermined if the data could show neither that nor agreement. Of the checks that bear "
-        f"on the estimates, there were {_by_condition(run, outcome)}."
+        f"{misses.LEVEL}, and undetermined if the data could show neither that nor agreement. The checks that bear on "
+        f"the estimates came out as follows: {_by_condition(run, outcome)}."
     )
 
 
