@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from prwv_infer.analysis.condition import Assessment
-from prwv_infer.analysis.workbook import write_workbook
 from prwv_infer.assessment import direction
 from prwv_infer.assessment.conditions.ratios import COLUMNS
 from prwv_infer.files import write_csv
+from prwv_infer.io.workbook_writer import write_workbook
 from prwv_infer.report import movies
 from prwv_infer.report.saved import headline
 from prwv_infer.statistics import cell_measures, cell_msd

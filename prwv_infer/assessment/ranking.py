@@ -9,6 +9,8 @@ from prwv_infer.assessment.loo import Loo
 from prwv_infer.inference.result import Fit
 from prwv_infer.model import Model
 
+_LEAST_GAIN = 4.0  # In elpd. Below it, the standard error is itself unreliable.
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -30,21 +32,16 @@ def gain(entry: Entry, other: Entry) -> tuple[float, float]:
     return float(difference.sum()), float(np.sqrt(len(difference) * difference.var()))
 
 
-def _threshold(error: float) -> float:
-    """The least gain that counts as clear. Under about 4 log units the standard error itself is unreliable."""
-    return max(4.0, 2 * error)
-
-
 def beats(entry: Entry, other: Entry) -> bool:
-    """Whether `entry` is clearly better than `other`."""
+    """Whether `entry` is clearly better than `other`: by two standard errors, and by `_LEAST_GAIN`."""
     difference, error = gain(entry, other)
-    if difference > _threshold(error):
+    if difference > max(_LEAST_GAIN, 2 * error):
         return True
     # A few cells that the worse model finds wildly improbable inflate the standard error as fast as the gain.
     # They speak for the better model, so the gain is also clear if it is so with their share cut back.
     each = entry.loo.elpd - other.loo.elpd
     capped = np.minimum(each, max(np.quantile(each, 0.9), 3.0))
-    return bool(capped.sum() > _threshold(np.sqrt(len(each) * capped.var())))
+    return bool(capped.sum() > max(_LEAST_GAIN, 2 * np.sqrt(len(each) * capped.var())))
 
 
 def richness(model: Model) -> tuple[int, int]:

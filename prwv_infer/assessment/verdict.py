@@ -120,11 +120,6 @@ def jumps(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     return Finding("jumps", factor=factor) if factor > _JUMPS_THAT_MATTER else None
 
 
-def approximate(entries: Sequence[Entry], headline: Entry) -> Finding | None:
-    """Whether the estimates come from the filter for states, whose error their intervals leave out."""
-    return Finding("approximate") if headline.fit.model.has("states") else None
-
-
 def rows_of(fit: Fit) -> dict[str, dict[str, Any]]:
     """Each quantity's `median`, `low`, `high` and `unit`."""
     return fit.summary()[[*QUANTILES, "unit"]].to_dict("index")
@@ -165,8 +160,12 @@ def choice(entries: Sequence[Entry], headline: Entry) -> Finding:
 def estimates(fit: Fit) -> list[Finding]:
     """The numbers to quote. Where persistence is not resolved, only the diffusion coefficient is more than a bound."""
     rows = rows_of(fit)
-    if fit.model.has("states"):  # No one persistence is the cell's.
-        return [Finding("states", rows=rows), Finding("headline", "mean_speed", **rows["mean_speed"])]
+    if fit.model.has("states"):  # No one persistence is the cell's, and the intervals leave out the filter's error.
+        return [
+            Finding("states", rows=rows),
+            Finding("headline", "mean_speed", **rows["mean_speed"]),
+            Finding("approximate"),
+        ]
     if is_resolved(fit):
         return [Finding("headline", name, **rows[name]) for name in ("median_persistence", "mean_speed")]
     bounds = Finding("bounds", persistence=rows["median_persistence"], speed=rows["mean_speed"])
@@ -185,7 +184,6 @@ RULES: dict[str, Callable[[Sequence[Entry], Entry], Finding | None]] = {
     "anisotropic": axis,
     "stuck": stuck,
     "jumps": jumps,
-    "approximate": approximate,
 }
 
 

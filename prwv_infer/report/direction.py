@@ -35,7 +35,7 @@ def direction(found: Finding) -> str:
         spread = f"Some respond more than others (sd {number(found.response.spread, 2)} {found.unit})."
         sentences.append("They respond much alike." if found.response.alike else spread)
     if not found.allowed:
-        sentences.append("The best model does not allow for that, which inflates persistence: add the term drift.")
+        sentences.append("The model is not corrected for that, which inflates persistence: add the term drift.")
     still = "Stuck cells stay in place, so it is no drift of the stage."
     return " ".join([*sentences, creep.strip() or (still if found.anchored else f"{_DRIFTING}.")])
 

@@ -11,8 +11,8 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import prwv_infer as prwv
-from prwv_infer.analysis import workbook
 from prwv_infer.cli import main
+from prwv_infer.io.workbook_writer import write_workbook
 
 QUICK = {"seed": 1, "draws": 500, "cores": 1, "progress": False}
 FORMULA = "=1+1"
@@ -101,7 +101,7 @@ def test_the_workbook_holds_every_table_and_text_stays_text(result, tmp_path):
     assert across["msd [um^2] at 6 min"].sum() == pytest.approx(curves[curves["lag [min]"] == 6]["msd [um^2]"].sum())
 
     texts = ["#N/A", "1-2", "bell\x07", "_x0041_", "@a"]
-    workbook.write_workbook({"odd": pd.DataFrame({"=a": texts, "x": np.inf})}, tmp_path / "odd.xlsx")
+    write_workbook({"odd": pd.DataFrame({"=a": texts, "x": np.inf})}, tmp_path / "odd.xlsx")
     rows = CalamineWorkbook.from_path(tmp_path / "odd.xlsx").get_sheet_by_name("odd").to_python()
     assert rows == [["=a", "x"], *([text, ""] for text in texts)]
 
