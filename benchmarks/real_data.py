@@ -17,6 +17,8 @@ from pathlib import Path
 import pandas as pd
 
 import prwv_infer as prwv
+from prwv_infer.report.measured import bound, whole
+from prwv_infer.words import number
 
 ANSWERS = {True: "yes", False: "no", None: "?"}
 
@@ -25,23 +27,30 @@ def rows(name, result):
     """A line of the table for each condition."""
     saved = json.loads((result.folder / "results.json").read_text("utf-8"))
     for verdict in saved["verdicts"]:
-        fits = [fit for fit in saved["fits"] if fit["condition"] == verdict["condition"]]
-        assert [fit["model"] for fit in fits] == saved["recipe"]["models"]
-        checks = result.checks(verdict["condition"])
-        bearing = checks.table[~checks.table["descriptive"]]
+        models = [fit["model"] for fit in saved["fits"] if fit["condition"] == verdict["condition"]]
+        assert models == saved["recipe"]["models"]
+        measured = whole(saved["measured"], verdict["condition"]).values()
+        simulated = {row["quantity"]: row for row in verdict["reproduction"]}
         cells = (
             f"{name} {verdict['condition'] or ''}".strip(),
-            f"{fits[-1]['cells']:,}" + f" of {verdict['cells']:,}" * (fits[-1]["cells"] < verdict["cells"]),
+            f"{verdict['cells']:,}",
+            ", ".join(number(row["value"]) if row["resolved"] else bound(row) for row in measured),
+            ", ".join(number(verdict["headline"][key]["median"]) for key in ("mean_speed", "median_persistence")),
+            ", ".join(marked(simulated.get(row["quantity"])) for row in measured),
+            ANSWERS[verdict["reproduces"]],
             ", ".join(ANSWERS[verdict[key]] for key in ("persistence_varies", "speed_varies", "changes_in_time")),
-            "{median:.3g} ({low:.3g}–{high:.3g})".format(**verdict["headline"]["median_persistence"]),
-            f"{checks.msd_miss:.2f}",
-            ", ".join(str((bearing["result"] == each).sum()) for each in ("within", "undetermined", "beyond")),
         )
-        yield "| " + " | ".join(map(str, cells)) + " |"
+        yield "| " + " | ".join(cells) + " |"
+
+
+def marked(row):
+    """The simulated over the measured value, in bold if it is beyond its tolerance."""
+    mark = "**" * (bool(row) and row["result"] == "beyond")
+    return f"{mark}{row['simulated'] / row['measured']:.2f}{mark}" if row else "–"
 
 
 def remarks(result):
-    """The model, the fits that failed, and how far any ratio of single dishes is from that of the table's entries."""
+    """The model, the lags, the fits that failed, and how far any ratio of single dishes is from the table's."""
     saved = json.loads((result.folder / "results.json").read_text("utf-8"))
     failed = [fit for fit in (*saved["fits"], *saved["replicates"]) if not fit["converged"]] + saved["failures"]
     names = {(each["condition"], each.get("replicate"), each.get("model")) for each in failed}
@@ -52,15 +61,16 @@ def remarks(result):
         if row["design"] == "single" and (row["condition"], row["parameter"]) in table
     ]
     agreement = f", {len(gaps)} ratios of single dishes within {max(gaps):.2%} of the table" if gaps else ""
-    return f"{saved['recipe']['model']}, failed: {names or 'none'}{agreement}"
+    lags = [row["lags"] for row in saved["measured"][:2]]
+    return f"{saved['recipe']['model']}, lags {lags}, failed: {names or 'none'}{agreement}"
 
 
 def against_itself(path, condition, out, options):
-    """The ratios of a condition to a copy of itself that has every third frame."""
+    """The analysis of a condition beside a copy of itself that has every third frame."""
     parts = {"as filmed": {}, "every third frame": {"every": 3}}
     tables = (prwv.read_tracks(path, **how).select(condition=condition).to_frame() for how in parts.values())
     points = pd.concat(table.assign(condition=name) for name, table in zip(parts, tables, strict=True))
-    return prwv.analyse(points, out, reference="as filmed", **options).contrast
+    return prwv.analyse(points, out, reference="as filmed", **options)
 
 
 def main():
@@ -74,11 +84,12 @@ def main():
     warnings.simplefilter("ignore", prwv.PrwvWarning)
     options = {"seed": 1, "cores": args.cores, "overwrite": True}
     if args.against_itself:
-        print(against_itself(args.files[0], args.against_itself, kept / "against_itself", options))
+        result = against_itself(args.files[0], args.against_itself, kept / "against_itself", options)
+        print(result.findings[0], result.contrast, sep="\n")
         return
     print(
-        "| Condition | Tracks fitted | Differ in persistence, speed; change | Persistence (min) | MSD off by "
-        "| Checks within, undetermined, beyond |\n" + "|---" * 6 + "|"
+        "| Condition | Tracks | Measured speed, persistence, displacement | Fitted speed, persistence "
+        "| Simulated over measured | Reproduces | Differ in persistence, speed; change |\n" + "|---" * 7 + "|"
     )
     for path in args.files:
         name, started = path.name.split(".")[0], time.perf_counter()

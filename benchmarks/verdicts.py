@@ -22,6 +22,7 @@ from prwv_infer.analysis.condition import Task, assess
 from prwv_infer.analysis.experiment import prepare
 from prwv_infer.analysis.options import Options
 from prwv_infer.analysis.pipeline import condition_jobs
+from prwv_infer.assessment.checking.reproduction import reproduces
 from prwv_infer.assessment.verdict import rows_of
 from prwv_infer.files import strict
 from prwv_infer.running.workers import run_tasks
@@ -51,7 +52,7 @@ def judged(tracks, seed, models, **options):
             for (_, name), job in condition_jobs(prepared, seed).items()
         }
     (condition,), model = prepared.conditions.values(), prepared.headline.name
-    found = assess(Task(list(fits.values()), model, condition.cells, 1))
+    found = assess(Task(list(fits.values()), model, condition.cells, prepared.measured.lags, 1))
     checks = found.checks[model].table
     run = {name: getattr(found.comparison, name) for name in ANSWERS} | {
         "corrected": [each.outcome or each.kind for each in (*prepared.corrections, *condition.doubts)],
@@ -60,6 +61,7 @@ def judged(tracks, seed, models, **options):
         "velocity": condition.heading.velocity()[["low", "high"]].to_numpy(),
         "axis": next(each.outcome for each in found.statements if each.kind == "axis") if fits[model].converged else "",
         "failed": list(checks.index[~checks["passed"] & ~checks["descriptive"]]),
+        "reproduces": reproduces(found.reproduction),
         "unconverged": [name for name, fit in fits.items() if not fit.converged],
         "seconds": time.process_time() - started,
     }
@@ -108,7 +110,12 @@ def row(name, runs):
         bias = np.mean([each["median"] for each in rows]) / value - 1
         cells.append(f"{bias:+.1%}, {sum(each['low'] <= value <= each['high'] for each in rows)}")
     used = ", ".join(f"{term} {n}" for term, n in Counter(t for run in runs for t in run["corrected"]).most_common())
-    cells += [sum(not run["failed"] for run in runs), used or "–", sum(bool(run["unconverged"]) for run in runs)]
+    cells += [
+        sum(not run["failed"] for run in runs),
+        sum(run["reproduces"] is True for run in runs),
+        used or "–",
+        sum(bool(run["unconverged"]) for run in runs),
+    ]
     return "| " + " | ".join(map(str, [*cells, f"{np.mean([run['seconds'] for run in runs]):.0f}"])) + " |"
 
 
@@ -139,7 +146,9 @@ def main():
     done = kept_runs(study, experiment, {key: (*key, args.models) for key in keys}, args.cores)
     print(
         "| Scene | Runs | Both answers right | False claims | Changes | v0: bias, covered | Persistence: bias, covered "
-        "| No check that bears on the estimates fails | Corrected for | Unconverged | CPU s |\n" + "|---" * 11 + "|"
+        "| No check that bears on the estimates fails | Reproduces | Corrected for | Unconverged | CPU s |\n"
+        + "|---" * 12
+        + "|"
     )
     for name in args.scenes:
         print(row(name, [done[name, seed] for seed in range(args.seeds)]))

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from prwv_infer.analysis.condition import check as check
     from prwv_infer.analysis.condition import compare as compare
     from prwv_infer.analysis.contrasts import contrast as contrast
+    from prwv_infer.analysis.measuring import measure as measure
     from prwv_infer.analysis.planning import plan as plan
     from prwv_infer.analysis.result import Analysis as Analysis
     from prwv_infer.analysis.validation import validate as validate
@@ -42,6 +43,7 @@ __version__ = "0.1.0"
 # Names are imported on first use, so that reading a file or printing --help never waits for PyMC.
 _HOMES = {
     "analyse": "analysis.whole",
+    "measure": "analysis.measuring",
     "Analysis": "analysis.result",
     "InputError": "errors",
     "PrwvWarning": "errors",

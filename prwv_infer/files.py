@@ -131,6 +131,10 @@ def write_csv(table: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
         is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
         return f"'{value}" if is_formula else value
 
-    safe = table.apply(lambda column: column if column.dtype.kind in "biuf" else column.map(as_text))
+    def guarded(column: "pd.Series") -> "pd.Series":
+        risky = column.dtype.kind not in "biuf" and any(as_text(value) is not value for value in column.unique())
+        return column.map(as_text) if risky else column
+
+    safe = table.apply(guarded)
     with atomic(path) as scratch:
         safe.rename(columns=as_text).to_csv(scratch, index=False, encoding="utf-8-sig")

@@ -9,15 +9,18 @@ import pandas as pd
 from prwv_infer import theory
 from prwv_infer.assessment import comparison, msd_agreement, verdict
 from prwv_infer.assessment.checking.checks import FEW_REPLICATES, against_simulations
+from prwv_infer.assessment.checking.reproduction import reproduces, reproduction
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.assessment.ranking import Entry, best
 from prwv_infer.inference.cells import all_cells
 from prwv_infer.inference.result import QUANTILES, Fit
+from prwv_infer.report import measured as measured  # Its wording.
 from prwv_infer.report import movies
 from prwv_infer.report.checks import Checks, flags
 from prwv_infer.report.saved import HEADLINE, STATES
 from prwv_infer.report.verdicts import Comparison
 from prwv_infer.report.wording import say
+from prwv_infer.statistics.motility import Lags
 from prwv_infer.tracks import Tracks
 
 _MOST_MISSES = 2  # Of each kind in a verdict. The checks hold them all.
@@ -63,9 +66,9 @@ def check(fit: Fit, *, seed: int | None = None, replicates: int | None = None, p
 
 
 def _checked(fit: Fit, seed: int | None, replicates: int | None, prior: bool) -> tuple[Checks, list[Finding]]:
-    measured, found = against_simulations(fit, seed, replicates, prior)
+    numbers, found = against_simulations(fit, seed, replicates, prior)
     about: dict[str, Any] = {"units": fit.units, "sentences": say(found), "flags": {} if prior else flags(fit)}
-    return Checks(fit.model.name, prior, **about, **measured._asdict()), found
+    return Checks(fit.model.name, prior, **about, **numbers._asdict()), found
 
 
 class Statement(NamedTuple):
@@ -83,11 +86,12 @@ class Statement(NamedTuple):
 
 
 class Task(NamedTuple):
-    """One condition's fits, the name of the headline `model`, all its `cells`, and the `threads` to use."""
+    """One condition's fits, the name of the headline `model`, all its `cells` and their `lags`, and the `threads`."""
 
     fits: Sequence[Fit]
     model: str
     cells: Tracks | pd.DataFrame
+    lags: Lags | None
     threads: int
 
 
@@ -97,7 +101,7 @@ class Assessment(NamedTuple):
     Attributes:
         model: Name of the headline model, from which `headline`, `misfit` and the cells' `estimates` come.
         checks: By model, as is `msd`. A fit to a bare curve has none.
-        misfit: The worst of its failed checks that bear on the estimates; empty if there is none.
+        reproduction: The measured quantities beside those of tracks simulated from it.
         cells: The measured values of all the cells, with their estimates of speed and persistence.
     """
 
@@ -107,7 +111,7 @@ class Assessment(NamedTuple):
     statements: list[Statement]
     warnings: list[str]
     checks: dict[str, Checks]
-    misfit: str
+    reproduction: list[dict[str, Any]]
     msd: dict[str, dict[str, Any]]
     msd_estimates: list[dict[str, Any]]
     estimates: pd.DataFrame | None
@@ -147,6 +151,8 @@ def assess(task: Task) -> Assessment:
     msd_estimates = msd_agreement.estimates(named)
     remarks = [found for found in missed if found.kind == "feature"][:_MOST_MISSES]
     remarks += msd_agreement.disagreement(msd_estimates)
+    rows = reproduction(fit, task.lags) if task.lags and fit.converged else []
+    told += [Finding("reproduction", "", reproduces(rows), rows=rows)] if rows else []
     estimates = cells = None
     if isinstance(task.cells, Tracks):
         estimates = all_cells(fit, task.cells, task.threads) if fit.likelihood == "tracks" else None
@@ -161,7 +167,7 @@ def assess(task: Task) -> Assessment:
         [Statement.of(found) for found in (*told, *remarks)],
         [*compared.warnings, *say(doubts)],
         checks,
-        say(failed)[0] if at_risk else "",
+        rows,
         {name: checks[name].msd if checks else _fitted_curve(each) for name, each in named.items()},
         msd_estimates,
         estimates,

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from prwv_infer.analysis.measuring import lags_for
 from prwv_infer.analysis.options import Options, Settings
 from prwv_infer.arrays import FloatArray
 from prwv_infer.assessment.conditions.design import chosen_reference
 from prwv_infer.assessment.corrections import corrections, inspect
 from prwv_infer.assessment.direction import Heading
 from prwv_infer.assessment.findings import Finding
+from prwv_infer.assessment.measurement import Effects, Measurement, estimate_effects, measure
 from prwv_infer.assessment.ranking import richness
 from prwv_infer.errors import InputError
 from prwv_infer.model import TERMS, Model
@@ -23,6 +25,8 @@ from prwv_infer.statistics.quality import data_warnings
 from prwv_infer.statistics.stage import stage_motion
 from prwv_infer.tracks import Tracks
 
+# The warnings about the tracks that concern only a model of the cells.
+_FOR_MODELS = ("pixels", "stuck", "drift", "resolution")
 type Data = Tracks | pd.DataFrame
 
 
@@ -54,7 +58,8 @@ class Experiment:
     Attributes:
         data: As they were read.
         conditions: By name, which is None if the data have no conditions.
-        models: The models that every condition gets, each with its options of `fit`.
+        models: The models that every condition gets, each with its options of `fit`; none if they are only measured.
+        measured: The speed, persistence and displacement of all the cells, and in `effects` their ratios.
         corrections: A finding for each thing that every condition is corrected for.
         selection: Findings on the frames and cells that are used, where those are not all.
         warnings: Features of the tracks that may spoil a fit.
@@ -65,6 +70,8 @@ class Experiment:
     data: Data
     conditions: Mapping[str | None, Condition]
     models: Settings
+    measured: Measurement | None = None
+    effects: Effects | None = None
     corrections: Sequence[Finding] = ()
     selection: Sequence[Finding] = ()
     warnings: Sequence[str] = ()
@@ -78,6 +85,10 @@ class Experiment:
         """The model of the quoted estimates, the cells' values and the ratios: the one that assumes least."""
         return max(self.models, key=richness)
 
+    def still(self, condition: str | None) -> bool:
+        """Whether a condition's cells were measured not to move."""
+        return self.measured is not None and self.measured.conditions[condition].still
+
     def fit_options(self, condition: str | None, model: Model, data: Data) -> Mapping[str, Any]:
         """The options of `fit` for some of a condition's tracks. A correction for drift holds it as measured."""
         options = self.models[model]
@@ -89,18 +100,38 @@ class Experiment:
 
 
 def prepare(data: Data, options: Options) -> Experiment:
-    """Decide the recipe. It depends on the data and the options alone, and not on the seed."""
+    """Measure the cells, and decide the recipe. That depends on the data and the options alone, and not on the seed."""
     names = data.conditions if isinstance(data, Tracks) else [None]
     compared = len(names) > 1 or options.reference is not None
     reference, notes = chosen_reference(names, options.reference) if compared else (None, [])
     if not isinstance(data, Tracks):
-        if options.direction is not None:
-            raise InputError("A direction needs tracks, and this is an MSD curve. Leave it out.")
+        for name in (name for name in ("direction", "interval", "window") if getattr(options, name) is not None):
+            raise InputError(f"A{'n' * (name[0] == 'i')} {name} needs tracks, and this is an MSD curve. Leave it out.")
         return Experiment(data, {None: Condition(data, data)}, options.settings())
     towards = None if options.direction is None else parse_direction(options.direction, data.dims)
+    parts = {name: data.select(condition=name) for name in names}
+    measured = measure(parts, lags_for(data, list(parts.values()), options.interval, options.window))
+    effects = None if reference is None else estimate_effects(measured, parts, reference, options.paired)
+    design: dict[str, Any] = {"reference": reference, "notes": notes, "paired": options.paired, "towards": towards}
+    experiment = Experiment(data, {}, {}, measured, effects, **design)
+    if options.fit:
+        return _with_recipe(experiment, data, options)
+    moving = {name: part for name, part in parts.items() if part.steps()[2].any()}
+    headings = {name: Heading(part, stage_motion(part)) for name, part in moving.items()}
+    return replace(
+        experiment,
+        conditions={name: Condition(part, part, headings.get(name)) for name, part in parts.items()},
+        warnings=data_warnings(data, dict.fromkeys(names, _FOR_MODELS)),
+    )
+
+
+def _with_recipe(experiment: Experiment, data: Tracks, options: Options) -> Experiment:
+    """The experiment with its models, and the tracks to fit them to."""
+    assert experiment.measured is not None
     if options.models is None and len(data) == 1:  # The other models are about how cells differ.
         options = replace(options, models=["prw"])
-    tracks, selection = (data, []) if "interval" in options.without else at_one_interval(data)
+    names, interval = data.conditions, experiment.measured.lags.interval
+    tracks, selection = (data, []) if "interval" in options.without else at_one_interval(data, interval)
     parts = {name: tracks.select(condition=name) for name in names}
     headings = {name: Heading(parts[name], stage_motion(parts[name])) for name in _fittable(parts, options.settings())}
     by_default = options.models is None and options.exact
@@ -117,17 +148,19 @@ def prepare(data: Data, options: Options) -> Experiment:
     if (fitted := sum(len(each.sample) for each in conditions.values())) < len(tracks):
         selection.append(Finding("sample", fitted=fitted, tracks=len(tracks), replicates="replicate" in tracks.labels))
     terms = [term.name for term in max(models, key=richness).terms]
-    warnings = data_warnings(tracks, {name: [*terms, *(seen[name].needs if name in seen else ())] for name in names})
-    return Experiment(data, conditions, models, found, selection, warnings, reference, notes, options.paired, towards)
+    needless = {name: [*terms, *(seen[name].needs if name in seen else ())] for name in names}
+    warnings = data_warnings(tracks, needless | {name: _FOR_MODELS for name in names if experiment.still(name)})
+    return replace(
+        experiment, conditions=conditions, models=models, corrections=found, selection=selection, warnings=warnings
+    )
 
 
-def at_one_interval(tracks: Tracks) -> tuple[Tracks, list[Finding]]:
+def at_one_interval(tracks: Tracks, interval: float | None = None) -> tuple[Tracks, list[Finding]]:
     """The tracks at a frame interval that all the movies can share, and a finding if any movie lost frames to it.
 
     Real cells have several time scales, so estimates from different intervals differ even if the cells do not.
     """
-    intervals = subsets.movie_intervals(tracks)
-    common = subsets.common_interval(intervals)
+    intervals, common = subsets.movie_intervals(tracks), subsets.shared_interval(tracks, interval)
     if np.round(common / intervals).max() == 1:
         return tracks, []
     thinned = subsets.at_interval(tracks, common)

@@ -28,6 +28,9 @@ class Options:
     paired: bool = True
     direction: Any = None
     all_cells: bool = False
+    interval: Any = None
+    window: Any = None
+    fit: bool = True  # Otherwise the cells are only measured.
 
     def __post_init__(self) -> None:
         if unknown := [name for name in self.without if name not in (*CORRECTIONS, *_NEVER_ADDED)]:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from prwv_infer.analysis import contrasts
 from prwv_infer.analysis.condition import Assessment, Task, assess
 from prwv_infer.analysis.experiment import Experiment
-from prwv_infer.analysis.workspace import Failure, Key, Workspace, file_name
 from prwv_infer.assessment import direction
 from prwv_infer.assessment.conditions import design
 from prwv_infer.assessment.conditions.ratios import Replicate
@@ -17,6 +16,7 @@ from prwv_infer.report.contrasts import Contrast
 from prwv_infer.running.folder import read_json
 from prwv_infer.running.jobs import Job
 from prwv_infer.running.workers import digest, run_tasks, share_cores, task_seed
+from prwv_infer.running.workspace import Failure, Key, Workspace, file_name
 from prwv_infer.tracks import Tracks
 
 
@@ -31,11 +31,14 @@ class Results(NamedTuple):
 
 
 def run(experiment: Experiment, workspace: Workspace) -> Results:
-    """Fit, assess and contrast."""
+    """Fit, assess and contrast, unless the cells are only to be measured."""
+    velocities = contrast_velocities(experiment, workspace.seed)
+    if not experiment.models:
+        return Results(experiment, {}, {}, None, velocities)
     fits = fit_models(experiment, workspace)
     assessments = assess_conditions(experiment, fits, workspace)
-    contrast = contrast_conditions(experiment, fits, assessments, workspace)
-    return Results(experiment, fits, assessments, contrast, contrast_velocities(experiment, workspace.seed))
+    contrast = contrast_conditions(experiment, fits, workspace)
+    return Results(experiment, fits, assessments, contrast, velocities)
 
 
 def condition_jobs(experiment: Experiment, seed: int) -> dict[Key, Job]:
@@ -63,7 +66,7 @@ def assess_conditions(
     experiment: Experiment, fits: Mapping[Key, Job], workspace: Workspace
 ) -> dict[str | None, Assessment]:
     """Compare and check each condition's fits. One whose headline model could not be fitted gets no verdict."""
-    headline = experiment.headline.name
+    headline, lags = experiment.headline.name, experiment.measured.lags if experiment.measured else None
     keys = {name: [key for key in fits if key[0] == name] for name in experiment.conditions if (name, headline) in fits}
     files = {name: file_name(name, None, ending="verdict.json") for name in keys}
     workspace.claim(list(files.values()))
@@ -71,14 +74,15 @@ def assess_conditions(
     for name in keys:
         cells = experiment.conditions[name].cells
         everyone = [cells.fingerprint, cells.labels.to_dict("list")] if isinstance(cells, Tracks) else None
-        inputs[name] = digest([fits[key].key for key in keys[name]], everyone)
+        inputs[name] = digest([fits[key].key for key in keys[name]], everyone, lags)
         if (kept := read_json(workspace.folder.path / files[name])).get("inputs") == inputs[name]:
             done[name] = Assessment.from_json(kept)
     missing = [name for name in keys if name not in done]
     processes, threads = share_cores(sum(len(keys[name]) for name in missing) // 2, workspace.cores, workspace.executor)
 
     def task(name: str | None) -> Task:
-        return Task([workspace.load(key) for key in keys[name]], headline, experiment.conditions[name].cells, threads)
+        own = [workspace.load(key) for key in keys[name]]
+        return Task(own, headline, experiment.conditions[name].cells, lags, threads)
 
     workspace.say("Comparing and checking the models")
     with progress_bar("Checking", workspace.shown):
@@ -93,9 +97,7 @@ def assess_conditions(
     return {name: done[name] for name in keys if name in done}
 
 
-def contrast_conditions(
-    experiment: Experiment, fits: Mapping[Key, Job], assessments: Mapping[str | None, Assessment], workspace: Workspace
-) -> Contrast | None:
+def contrast_conditions(experiment: Experiment, fits: Mapping[Key, Job], workspace: Workspace) -> Contrast | None:
     """Fit the headline model to each replicate, starting from its condition's fit, and take ratios to the reference."""
     if experiment.reference is None:
         return None
@@ -108,7 +110,7 @@ def contrast_conditions(
             continue
         whole = workspace.load((name, model.name))
         if len(dishes) == 1:  # The only replicate of a condition has that condition's own fit.
-            found |= dict.fromkeys(dishes, Replicate.of(whole))
+            found |= dict.fromkeys(dishes, Replicate.of(whole)._replace(still=experiment.still(name)))
             continue
         for dish, tracks in dishes.items():
             options, seed = experiment.fit_options(name, model, tracks), task_seed(workspace.seed, dish, model.name)
@@ -116,15 +118,10 @@ def contrast_conditions(
     if jobs:
         workspace.say(f"Fitting {model} to each replicate")
     for key, fit, error in workspace.fit(jobs):
-        found[key[:2]] = error or Replicate.of(fit)
-    misfits: dict[design.Dish, str] = {
-        (str(name), None): each.misfit for name, each in assessments.items() if each.misfit
-    }
+        found[key[:2]] = error or Replicate.of(fit)._replace(still=experiment.still(key[0]))
     about: dict[str, Any] = {"units": experiment.data.units, "paired": experiment.paired, "notes": experiment.notes}
     try:
-        return contrasts.assemble(
-            found, experiment.reference, model=model, seed=workspace.seed, misfits=misfits, **about
-        )
+        return contrasts.assemble(found, experiment.reference, model=model, seed=workspace.seed, **about)
     except InputError as error:
         workspace.failures.append(Failure("contrast", str(error), model=model.name))
         return None

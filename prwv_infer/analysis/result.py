@@ -9,18 +9,18 @@ from typing import Any
 
 import pandas as pd
 
-from prwv_infer.analysis import tables
 from prwv_infer.errors import InputError
 from prwv_infer.inference.result import Fit
-from prwv_infer.report import alerts, answer, methods
+from prwv_infer.report import alerts, answer, console, methods, tables
 from prwv_infer.report.checks import Checks
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.saved import Condition, Run
 from prwv_infer.report.verdicts import Comparison
 from prwv_infer.report.wording import first_few
+from prwv_infer.running.workspace import TABLES
 from prwv_infer.tracks import GROUPS
 
-_TEXT = ("track", *GROUPS, "reference", "name")
+_TEXT = ("track", *GROUPS, "reference", "name", "term", "lags")
 
 
 class Analysis:
@@ -36,6 +36,8 @@ class Analysis:
     @property
     def conditions(self) -> list[str | None]:
         """Names of the conditions that have results, or `[None]` when the tracks have none."""
+        if not self._run.fits:
+            return [each["condition"] for each in self._run.measurement["conditions"]]
         return [each.name for each in self._run.conditions]
 
     @property
@@ -68,7 +70,7 @@ class Analysis:
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The folder's CSV tables by name, such as `cells`."""
-        paths = {name: self._run.folder / f"{name}.csv" for name in tables.NAMES}
+        paths = {name: self._run.folder / f"{name}.csv" for name in TABLES}
         return {name: _read(path) for name, path in paths.items() if path.is_file()}
 
     def fit(self, condition: str | None = None, model: str | None = None) -> Fit:
@@ -87,23 +89,19 @@ class Analysis:
 
     def _condition(self, name: str | None) -> Condition:
         known = {each.name: each for each in self._run.conditions}
+        if not self._run.fits:
+            raise InputError("These cells were only measured. Run prwv fit to fit the models.")
         if name is None and len(known) > 1:
             raise InputError(f"These results have several conditions. Name one of {first_few(known)}.")
         return _chosen(known, next(iter(known), None) if name is None else str(name), "result for the condition")
 
     def __repr__(self) -> str:
-        table = self.headline.dropna(axis=1, how="all").to_string(index=False, float_format="{:.3g}".format)
-        return "\n".join(
-            [
-                *self.findings,
-                *self._run.recipe["sentences"],
-                "",
-                table,
-                "",
-                *(f"Warning: {text}" for text in self.warnings),
-                self._more(),
-            ]
-        )
+        shown = ["\n".join(console.measured_table(self._run.results))] if self._run.measurement else []
+        if len(table := self.headline.dropna(axis=1, how="all")):
+            shown.append(table.to_string(index=False, float_format="{:.3g}".format))
+        warnings = [f"Warning: {text}" for text in self.warnings]
+        parts = ["\n".join([*self.findings, *self._run.recipe["sentences"]]), *shown]
+        return "\n\n".join([*parts, "\n".join([*warnings, self._more()])])
 
     def _repr_html_(self) -> str:
         from prwv_infer.report.page import first_screen

@@ -2,20 +2,22 @@
 
 from typing import Any
 
-from prwv_infer.analysis import tables
 from prwv_infer.analysis.condition import Assessment, Statement
 from prwv_infer.analysis.experiment import Experiment
 from prwv_infer.analysis.pipeline import Results
-from prwv_infer.analysis.workspace import CONTRAST, RESULTS, Key, Workspace, file_name
+from prwv_infer.assessment.checking.reproduction import reproduces
 from prwv_infer.assessment.direction import directed
+from prwv_infer.assessment.measurement import EFFECT_COLUMNS, second_opinion
 from prwv_infer.assessment.verdict import QUESTIONS
 from prwv_infer.files import strict, write_json
 from prwv_infer.inference.fitting import versions
 from prwv_infer.report import direction as direction  # Its wording.
+from prwv_infer.report import measured, tables
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.recipe import corrected_for
 from prwv_infer.report.saved import FORMAT
 from prwv_infer.report.wording import say
+from prwv_infer.running.workspace import CONTRAST, RESULTS, Key, Workspace, file_name
 from prwv_infer.statistics.direction import chemotaxis
 from prwv_infer.tracks import Tracks
 
@@ -23,17 +25,52 @@ from prwv_infer.tracks import Tracks
 _QUOTED = ("v0", "tau_p", "median_persistence")
 
 
+def measured_entries(experiment: Experiment) -> dict[str, Any]:
+    """The part of `results.json` that is known before any fit."""
+    if (found := experiment.measured) is None:
+        return {"measured": [], "effects": [], "measurement": None}
+    rows, findings, doubts = experiment.effects or ([], [], [])
+    conditions = [
+        {
+            "condition": name,
+            "cells": own.cells,
+            "still": own.still,
+            "autocorrelation": own.autocorrelation.to_dict("list"),
+        }
+        for name, own in found.conditions.items()
+    ]
+    about = {"reference": experiment.reference, "conditions": conditions, "notes": say(experiment.notes)}
+    about |= {"sentences": say(findings), "warnings": say(doubts), "designs": [each.match.design for each in findings]}
+    units = experiment.data.units
+    return strict(
+        {"units": units._asdict(), "measured": measured.rows_of(found, units), "effects": rows, "measurement": about}
+    )
+
+
 def save(results: Results, workspace: Workspace, command: str) -> dict[str, Any]:
     """Write all but the report, and return the content of `results.json`."""
     experiment, folder = results.experiment, workspace.folder
     fits = [_fit(key, results.assessments.get(key[0]), workspace) for key in results.fits]
+    content = measured_entries(experiment)
+    directions = {name: _direction(experiment, name, results.assessments.get(name)) for name in experiment.conditions}
+    for entry in content["measurement"]["conditions"] if content["measurement"] else ():
+        told, summary = directions[entry["condition"]]
+        entry |= {"directed": summary, "findings": [each._asdict() for each in told]}
+    for row in results.directed_contrasts:
+        numbers = (row["difference"], row["low"], row["high"], not row["low"] <= 0 <= row["high"])
+        effect = (row["condition"], f"velocity_{row['axis']}", "difference", *numbers)
+        content["effects"].append(dict(zip(EFFECT_COLUMNS, effect, strict=True)))
+    if experiment.effects and results.contrast:
+        opinion = second_opinion(experiment.effects, results.contrast.table.to_dict("records"))
+        content["measurement"]["second_opinion"] = say(opinion)
     content = strict(
         {
             "format": FORMAT,
-            "units": workspace.load(next(iter(results.fits))).units._asdict(),
+            "units": content.get("units") or workspace.load(next(iter(results.fits))).units._asdict(),
+            **content,
             "recipe": _recipe(experiment),
             "fits": fits,
-            "verdicts": [_verdict(experiment, name, each) for name, each in results.assessments.items()],
+            "verdicts": [_verdict(experiment, n, each, *directions[n]) for n, each in results.assessments.items()],
             **_contrast(results.contrast),
             "directed_contrasts": results.directed_contrasts,
             "failures": sorted((each._asdict() for each in workspace.failures), key=str),
@@ -47,16 +84,18 @@ def save(results: Results, workspace: Workspace, command: str) -> dict[str, Any]
             folder.remove([CONTRAST])
         else:
             write_json(results.contrast._to_json(), folder.path / CONTRAST)
-        tables.write_tables(content, folder.path, experiment.data, list(results.assessments.values()))
+        each = results.assessments.values()
+        tables.write_tables(content, folder.path, experiment.data, [a.estimates for a in each], [a.cells for a in each])
         write_json(content, folder.path / "results.json")
-    folder.release(name for name in folder.files - workspace.used if name.startswith("fits/"))
+    if experiment.models:  # Measuring alone leaves earlier fits for a later run to use.
+        folder.release(name for name in folder.files - workspace.used if name.startswith("fits/"))
     return content
 
 
 def _recipe(experiment: Experiment) -> dict[str, Any]:
     return {
         "models": [model.name for model in experiment.models],
-        "model": experiment.headline.name,
+        "model": experiment.headline.name if experiment.models else None,
         "corrections": [each.outcome for each in experiment.corrections],
         "interval": next((each.common for each in experiment.selection if each.kind == "interval"), None),
         "sentences": say(experiment.selection),
@@ -88,26 +127,36 @@ def _fit(key: Key, assessment: Assessment | None, workspace: Workspace) -> dict[
     }
 
 
-def _verdict(experiment: Experiment, name: str | None, found: Assessment) -> dict[str, Any]:
+def _verdict(
+    experiment: Experiment, name: str | None, found: Assessment, heading: list[Statement], summary: Any
+) -> dict[str, Any]:
     """A condition's entry: what its fits say, with what was found before any fit."""
     condition, comparison, checks = experiment.conditions[name], found.comparison, found.checks.get(found.model)
-    statements, summary = found.statements, None
-    if condition.heading:
-        own, summary = _direction(experiment, name, found)
-        statements = [own, *statements] if own.answer else [*statements, own]
+    statements = [*heading, *found.statements] if any(s.answer for s in heading) else [*found.statements, *heading]
+    warnings, flags = [*say(condition.doubts), *found.warnings], checks.flags if checks else {}
+    if still := experiment.still(name):  # The fit then describes noise, and its advice would mislead.
+        statements, warnings, flags = (
+            [Statement("still", "", True, "The cells do not move, so the fit has no walk to describe.")],
+            [],
+            {},
+        )
     corrected = corrected_for(experiment.corrections)
     sentences = [*(each.text for each in statements), *([corrected] if corrected and name is None else [])]
-    warnings = [*say(condition.doubts), *found.warnings]
     return {
         "condition": name,
         "model": found.model,
-        **{key: getattr(comparison, key) for key in ("best", *QUESTIONS, "resolved")},
+        "best": comparison.best,
+        **{key: None if still else getattr(comparison, key) for key in QUESTIONS},
+        "resolved": comparison.resolved and not still,
+        "still": still,
+        "reproduces": None if still else reproduces(found.reproduction),
+        "reproduction": found.reproduction,
         "headline": found.headline,
         "findings": [each._asdict() for each in statements],
         "adequate": checks and checks.adequate,
         "text": " ".join([*warnings, *sentences]),
         "sentences": sentences,
-        "warnings": [*warnings, *(text for key, text in (checks.flags if checks else {}).items() if key in _QUOTED)],
+        "warnings": [*warnings, *(text for key, text in flags.items() if key in _QUOTED)],
         "comparison": comparison._to_json(),
         "msd_estimates": found.msd_estimates,
         "directed": summary,
@@ -118,13 +167,13 @@ def _verdict(experiment: Experiment, name: str | None, found: Assessment) -> dic
     }
 
 
-def _direction(experiment: Experiment, name: str | None, assessment: Assessment) -> tuple[Statement, dict[str, Any]]:
-    heading, towards = experiment.conditions[name].heading, experiment.towards
-    assert heading is not None
-    v0 = assessment.headline["v0"]["median"] if assessment.comparison.resolved else None
-    found = directed(heading, towards, v0, experiment.headline.drift)
+def _direction(experiment: Experiment, name: str | None, fitted: Assessment | None) -> tuple[list[Statement], Any]:
+    if (heading := experiment.conditions[name].heading) is None:
+        return [], None
+    v0, towards = fitted.headline["v0"]["median"] if fitted and fitted.comparison.resolved else None, experiment.towards
+    found = directed(heading, towards, v0, not fitted or experiment.headline.drift)
     rows = found.table.to_dict("records")
-    return Statement.of(found), {
+    return [Statement.of(found)], {
         "clear": bool(found.answer),
         "axes": [row["axis"] for row in rows],
         "velocity": [{"median": r["velocity"], "low": r["low"], "high": r["high"], "unit": found.unit} for r in rows],

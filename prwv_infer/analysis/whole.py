@@ -17,7 +17,6 @@ from prwv_infer.analysis import pipeline, saving
 from prwv_infer.analysis.experiment import prepare
 from prwv_infer.analysis.options import Options
 from prwv_infer.analysis.result import Analysis
-from prwv_infer.analysis.workspace import Workspace, output_folder
 from prwv_infer.errors import ComputerError, InputError, PrwvWarning, require_count, warn
 from prwv_infer.inference.summarised.bare_curve import _csv
 from prwv_infer.io import read_tracks
@@ -28,6 +27,7 @@ from prwv_infer.progress import progress_bar
 from prwv_infer.report import console
 from prwv_infer.running.cluster import connected
 from prwv_infer.running.folder import chosen_seed, locked
+from prwv_infer.running.workspace import Workspace, output_folder
 from prwv_infer.tracks import Tracks
 
 _READING = list(inspect.signature(read_tracks).parameters)[1:]
@@ -50,11 +50,15 @@ def analyse(
     overwrite: bool = False,
     progress: bool = True,
     all_cells: bool = False,
+    interval: str | float | None = None,
+    window: Sequence[str | float] | None = None,
     _command: str | None = None,
     _show: Callable[[Mapping[str, Any]], None] | None = None,
+    _show_measured: Callable[[Mapping[str, Any]], None] | None = None,
+    _fit: bool = True,
     **options: Any,
 ) -> Analysis:
-    """Do all that `prwv fit` does: read, fit, compare, check and contrast, and write the tables and the report.
+    """Do all that `prwv fit` does: read, measure, fit, compare, check and contrast, and write the results.
 
     Args:
         data: `Tracks`, or anything that `read_tracks` takes, such as a path or a DataFrame.
@@ -74,12 +78,15 @@ def analyse(
         overwrite: Replace finished results in `out`. Only fits whose data or settings have changed are redone.
         progress: Whether to print what was read and how far the run has got.
         all_cells: Fit the models to all the tracks of a large experiment, and not to a sample.
+        interval: As in `measure`. The models are fitted at the same interval.
+        window: As in `measure`.
         **options: Those of `read_tracks`, such as `dt="2 min"`, and of `fit`, such as `draws=2000` or `b=2`.
     """
-    # The command passes its own line as `_command`, and prints the results with `_show` while the report is drawn.
+    # A command passes its own line as `_command`. It prints the measured answer with `_show_measured` before the fits,
+    # and the rest with `_show` before the report is drawn. `prwv measure` turns `_fit` off.
     given: dict[str, Any] = {"models": models, "terms": terms or None, "without": without or None, "exposure": exposure}
     given |= {"direction": direction, "reference": reference, "paired": paired and None, "seed": seed}
-    given |= {"all_cells": all_cells or None}
+    given |= {"all_cells": all_cells or None, "interval": interval, "window": window}
     command = _command or _call(data, given | options)
     reading = {name: options.pop(name) for name in _READING if name in options}
     for name, value, least in (("cores", cores, 1), ("seed", seed, 0)):
@@ -90,6 +97,7 @@ def analyse(
         added, options["exposure"] = [*added, "blur"], 0.0  # Its value needs the tracks' unit.
     # Bad options and a folder that is taken are refused now, before a long read.
     asked = Options(names, added, _several(without), options, reference, paired, direction, bool(all_cells))
+    asked = replace(asked, interval=interval, window=window, fit=_fit)
     _require_outside(out, data)
     output_folder(out, overwrite)
     data = _read(data, reading, options)
@@ -103,6 +111,8 @@ def analyse(
             workspace = Workspace(folder, chosen_seed(seed, folder), cores, opened, _say if progress else None)
             for line in console.opening(data, experiment.warnings) if isinstance(data, Tracks) else ():
                 workspace.say(line)
+            if _show_measured and experiment.measured:
+                _show_measured(saving.measured_entries(experiment))
             found = pipeline.run(experiment, workspace)
         results = saving.save(found, workspace, command)
         try:

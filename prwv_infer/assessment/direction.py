@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.assessment.conditions import design, hierarchy
@@ -21,7 +21,7 @@ COLUMNS = ("condition", "reference", "axis", "difference", "low", "high", "p_inc
 _LEAST_DRIFT = 0.03  # Of a cell's step. Anything slower changes no estimate.
 _ANCHORED = 0.9
 _SCATTER = 0.25  # Scale of the prior on the sd between replicates, as a share of the cells' speed along one axis.
-_LEVELS = (np.arange(4000) + 0.5) / 4000
+_SCORES, _KNOTS = special.ndtri((np.arange(4000) + 0.5) / 4000), np.linspace(-3.7, 3.7, 149)  # Normal scores.
 
 
 class Heading:
@@ -36,6 +36,7 @@ class Heading:
 
     def __init__(self, tracks: Tracks, stage: Stage) -> None:
         self.tracks, self.stage, self.stuck = tracks, stage, direction.stuck_cells(stage)
+        self._velocities: dict[tuple[Any, ...], pd.DataFrame] = {}
         anchors = direction.against_stuck(stage, self.stuck)
         # Movies without stuck cells would be left out, and the rest could then not speak for the condition.
         whole = anchors is not None and anchors["cells"].iloc[-1] >= _ANCHORED * (~self.stuck).sum()
@@ -44,6 +45,12 @@ class Heading:
 
     def velocity(self, towards: FloatArray | None = None, replicate: str | None = None) -> pd.DataFrame:
         """The table of `mean_velocity`, for one replicate or for all."""
+        key = None if towards is None else tuple(towards), replicate
+        if key not in self._velocities:
+            self._velocities[key] = self._velocity(towards, replicate)
+        return self._velocities[key]
+
+    def _velocity(self, towards: FloatArray | None, replicate: str | None) -> pd.DataFrame:
         own = np.ones(len(self.tracks), dtype=bool)
         if replicate is not None:
             own = (self.tracks.labels["replicate"] == replicate).to_numpy()
@@ -119,4 +126,6 @@ def contrasts(
 
 def _draws(row: pd.Series) -> FloatArray:
     """Even quantiles of the Student's law that gave the row's interval."""
-    return row["velocity"] + row["error"] * stats.t.ppf(_LEVELS, row["freedom"])
+    return row["velocity"] + row["error"] * np.interp(
+        _SCORES, _KNOTS, stats.t.ppf(special.ndtr(_KNOTS), row["freedom"])
+    )

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy import optimize, special
 
 from prwv_infer.arrays import FloatArray, IntArray
-from prwv_infer.inference.diagnostics import HIGH_K
+from prwv_infer.inference.diagnostics import HIGH_K, arviz_arrays
 from prwv_infer.inference.result import Fit
 from prwv_infer.inference.sampling import integrated
 from prwv_infer.inference.sampling.posterior import Posterior, SamplingError, take
@@ -42,7 +41,7 @@ def smoothed(pointwise: np.ndarray) -> Loo:
         wide = np.ptp(values, axis=1) > 1
         if wide.any():
             with np.errstate(all="ignore"):
-                log_weights[wide], k[wide] = array_stats.psislw(values[wide], axis=-1)
+                log_weights[wide], k[wide] = arviz_arrays().psislw(values[wide], axis=-1)
             k[wide] = np.nan_to_num(k[wide], nan=np.inf)
         elpd = special.logsumexp(log_weights + values, axis=1) - special.logsumexp(log_weights, axis=1)
         parts.append((elpd, k, special.logsumexp(values, axis=1) - np.log(len(flat)) - elpd))

@@ -21,6 +21,7 @@ from prwv_infer.machine import prepare_caches
 
 _COMMANDS = {
     "fit": "fit the models to tracks, compare and check them, and write a report",
+    "measure": "measure speed, persistence and displacement with no model, and write a report",
     "inspect": "show what is read from a file, and what is left out",
     "simulate": "write simulated tracks",
     "report": "rebuild the report of an earlier run without sampling",

@@ -5,7 +5,7 @@ import shlex
 import shutil
 import sys
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,39 @@ from prwv_infer.errors import InputError
 from prwv_infer.model import NAMED, TERMS
 
 # The options that `analyse` takes under the same names.
+SHARED = ("out", "overwrite", "interval", "window", "direction", "reference")
 _PASSED_ON = (
-    *("out", "overwrite", "models", "terms", "without", "exposure", "direction", "reference", "seed", "cores"),
+    *(*SHARED, "models", "terms", "without", "exposure", "seed", "cores"),
     *("likelihood", "draws", "chains", "sampler", "lags", "form", "kind", "dims", "cells", "duration", "all_cells"),
 )
+
+
+def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `prwv measure` has too."""
+    add = parser.add_argument_group("output").add_argument
+    add("--out", type=Path, default=Path("prwv-results"), metavar="DIR", help="folder (default: prwv-results)")
+    add("--overwrite", action="store_true", help="replace finished results there; an interrupted run just resumes")
+    add = parser.add_argument_group("measuring").add_argument
+    add(
+        "--interval",
+        metavar="TIME",
+        help="time over which a step is taken (default: the shortest that all movies share)",
+    )
+    add(
+        "--window",
+        type=lambda text: text.split(","),
+        metavar="FIRST,LAST",
+        help="lags for persistence, as in 4min,20min; displacement is over the last (default: from the tracks)",
+    )
+    add = parser.add_argument_group("conditions").add_argument
+    add("--reference", metavar="CONDITION", help="what to compare with (default: the control, or else the first)")
+    add(
+        "--direction",
+        metavar="ANGLE",
+        help="where the stimulus lies: degrees from +x towards +y, or a vector as in 0,1",
+    )
+    add("--unpaired", action="store_true", help="replicates with equal labels have nothing in common")
+    reading.add_arguments(parser)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,9 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         'Example: prwv fit spots.csv --dt "2 min" --pixel-size 0.65um --out results. Exit status: 0 done; 2 bad input; '
         "3 results were written, but a fit failed or did not converge."
     )
-    add = parser.add_argument_group("output").add_argument
-    add("--out", type=Path, default=Path("prwv-results"), metavar="DIR", help="folder (default: prwv-results)")
-    add("--overwrite", action="store_true", help="replace finished results there; an interrupted run just resumes")
+    add_shared_arguments(parser)
     add = parser.add_argument_group("models").add_argument
     add(
         "--models",
@@ -73,15 +100,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         **repeated,
     )
     add("--prior", type=values.prior, metavar="NAME=LAW", help="as in 'v0=LogNormal(mu=1, sigma=0.5)'", **repeated)
-    add = parser.add_argument_group("conditions").add_argument
-    add("--reference", metavar="CONDITION", help="what to compare with (default: the control, or else the first)")
-    add(
-        "--direction",
-        metavar="ANGLE",
-        help="where the stimulus lies: degrees from +x towards +y, or a vector as in 0,1",
-    )
-    add("--unpaired", action="store_true", help="replicates with equal labels have nothing in common")
-    reading.add_arguments(parser)
     add = parser.add_argument_group("fitting summaries of the tracks, with prw and prw-v").add_argument
     add("--likelihood", choices=("tracks", "msd", "displacements"), default="tracks", help="default: tracks (exact)")
     add("--lags", type=values.numbers, metavar="X,...", help="lags to fit, in the results' unit of time")
@@ -113,6 +131,7 @@ def run(args: argparse.Namespace) -> int:
         executor=args.scheduler,
         priors=dict(args.given),
         _command=shlex.join(["prwv", *args.argv]),
+        _show_measured=show_measured,
         _show=lambda results: troubles.extend(_show(results)),
         **{name: getattr(args, name) for name in _PASSED_ON},
         **reading.options(args),
@@ -121,15 +140,29 @@ def run(args: argparse.Namespace) -> int:
     return 3 if troubles else 0
 
 
+def show(lines: Iterable[str]) -> None:
+    """Print paragraphs to the width of the terminal, and the rows of tables, which are indented, as they are."""
+    from prwv_infer.report import console
+
+    width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else sys.maxsize
+    for line in map(console.printable, lines):
+        print(line if line.startswith(" ") else textwrap.fill(line, width, break_on_hyphens=False), flush=True)
+
+
+def show_measured(results: Mapping[str, Any]) -> None:
+    """Print the measured answer."""
+    from prwv_infer.report import console
+
+    show(console.measured_answer(results))
+
+
 def _show(results: Mapping[str, Any]) -> list[str]:
     """Print the results and what is wrong with them, and return what failed."""
     from prwv_infer.report import console
 
     for note in dict.fromkeys(note for fit in results["fits"] for note in fit["notes"]):
         print(console.printable(f"Note: {note}"), file=sys.stderr)
-    width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else sys.maxsize
-    for line in map(console.printable, console.summary(results)):
-        print(line if line.startswith(" ") else textwrap.fill(line, width, break_on_hyphens=False), flush=True)
+    show(console.summary(results))
     troubles = console.troubles(results)
     for text in (*console.flags(results), *troubles):
         print(console.printable(f"Warning: {text}"), file=sys.stderr)

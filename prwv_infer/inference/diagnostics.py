@@ -1,10 +1,9 @@
 """Our own convergence checks. nutpie prints none, and a failed fit must never pass for a result."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from arviz_stats.base import array_stats
 from scipy import special
 
 from prwv_infer.arrays import FloatArray
@@ -18,6 +17,13 @@ HIGH_K = 0.7
 WEIGHT_THAT_MATTERS = 0.005  # Of the sum of all the importance weights.
 MOST_DIVERGENT = 0.005
 MOST_QUADRATURE_ERROR = 0.15  # In posterior standard deviations.
+
+
+def arviz_arrays() -> Any:
+    """ArviZ's diagnostics of arrays. They take a second to import, which a run that fits nothing need not wait for."""
+    from arviz_stats.base import array_stats
+
+    return array_stats
 
 
 class Mixing(NamedTuple):
@@ -44,7 +50,7 @@ class Weights(NamedTuple):
         """Those of some points, given the logarithms of their weights up to a constant."""
         weights = special.softmax(log_weights)
         with np.errstate(all="ignore"):
-            pareto_k = float(array_stats.psislw(-log_weights)[1])
+            pareto_k = float(arviz_arrays().psislw(-log_weights)[1])
         return cls(len(weights), float(1 / (weights @ weights)), float(weights.max()), pareto_k)
 
     @property
@@ -72,9 +78,9 @@ def mixing(values: Mapping[str, FloatArray], *, chains: bool = True) -> dict[str
         if (series == 1e100).mean() > 0.02:
             continue  # Ties hide the mixing; it shows in the parameters that this quantity comes from.
         with np.errstate(all="ignore"):
-            tail = [array_stats.ess(series, method="quantile", prob=p).min() for p in (0.025, 0.975)]
-            r_hat = float(np.nan_to_num(array_stats.rhat(series).max(), nan=np.inf)) if chains else np.nan
-            table[name] = Mixing(r_hat, float(array_stats.ess(series).min()), min(tail))
+            tail = [arviz_arrays().ess(series, method="quantile", prob=p).min() for p in (0.025, 0.975)]
+            r_hat = float(np.nan_to_num(arviz_arrays().rhat(series).max(), nan=np.inf)) if chains else np.nan
+            table[name] = Mixing(r_hat, float(arviz_arrays().ess(series).min()), min(tail))
     return table
 
 

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from prwv_infer.assessment.checking.misses import MSD_FACTOR
+from prwv_infer.report import measured
 from prwv_infer.report.console import ADVICE
 from prwv_infer.report.saved import HEADLINE, Condition, Run
-from prwv_infer.report.wording import first_few, title
+from prwv_infer.report.wording import first_few, listed, title
 from prwv_infer.words import number
 
 # Some numbers must not be used; the headline may be off; the headline stands.
@@ -54,9 +55,25 @@ def alerts(run: Run) -> list[Alert]:
     # A wrong unit or interval would spoil every number, so doubts about the file lead their level.
     of_file = run.data["source"].get("warnings", ())
     found = [*(_worded(text, r"\. ") for text in of_file), *_failures(run), *_of_conditions(run), *_of_movies(run)]
-    found += _of_tracks([text for text in run.data["warnings"] if text not in of_file])
-    found += [_worded(text, r"\. |: dishes|, so take") for text in (run.contrast.warnings if run.contrast else ())]
+    found += _of_tracks([text for text in run.data["warnings"] if text not in of_file], "fit" if run.fits else "answer")
+    of_ratios = [
+        *(run.measurement["warnings"] if run.measurement else ()),
+        *(run.contrast.warnings if run.contrast else ()),
+    ]
+    found += [_worded(text, r"\. |: dishes|, so take") for text in dict.fromkeys(of_ratios)]
     return sorted(found, key=lambda alert: LEVELS.index(alert.level))
+
+
+def reassurance(run: Run) -> str:
+    """What can be said for the fits if there is no grave warning."""
+    moving = [each for each in run.conditions if not each.still]
+    if not moving:
+        return ""
+    if not run.measurement:
+        return "Every fit converged, and no check that bears on the estimates failed."
+    if all(each.verdict["reproduces"] for each in moving):
+        return "Every fit converged, and tracks simulated from the model reproduce what was measured."
+    return "Every fit converged. The cells are too few to show whether the model reproduces what was measured."
 
 
 def _opening(text: str, end: str) -> str:
@@ -69,12 +86,12 @@ def _worded(text: str, end: str) -> Alert:
     return Alert(level, re.sub(r"^The \S+ model ", "The contrasts' model ", _opening(text, end)), (text,))
 
 
-def _of_tracks(texts: Sequence[str]) -> Iterator[Alert]:
+def _of_tracks(texts: Sequence[str], what: str) -> Iterator[Alert]:
     each = [_worded(text, r"\. | \(") for text in texts]
     yield from (alert for alert in each if alert.level == MILD)
     if grave := [alert for alert in each if alert.level != MILD]:
         features = "; ".join(alert.lead[0].lower() + alert.lead[1:-1] for alert in grave)
-        yield Alert(RISK, f"The tracks may bias the fit: {features}.", tuple(alert.details[0] for alert in grave))
+        yield Alert(RISK, f"The tracks may bias the {what}: {features}.", tuple(alert.details[0] for alert in grave))
 
 
 def _failures(run: Run) -> Iterator[Alert]:
@@ -93,7 +110,7 @@ def _of_conditions(run: Run) -> Iterator[Alert]:
     def merged(level: str, lead: str, texts: Callable[[Condition], Iterable[str]]) -> Iterator[Alert]:
         """One alert for all the conditions that have any `texts`."""
         having: dict[str, list[str | None]] = {}
-        for each in run.conditions:
+        for each in (each for each in run.conditions if not each.still):
             for text in texts(each):
                 having.setdefault(text, []).append(each.name)
         if not having:
@@ -111,9 +128,15 @@ def _of_conditions(run: Run) -> Iterator[Alert]:
     worst = max((each.headline_checks.msd_miss for each in run.conditions if each.headline_checks), default=1)
     # Predictions can vary so widely that even a large miss is undetermined.
     level = STOP if any(_kind_of_miss(each) == "far" and _fails(each) for each in run.conditions) else RISK
+    # Where the model is held to the measured quantities, those decide which numbers can be quoted.
+    level, failing = (MILD, MILD) if run.measurement else (level, RISK)
+    wrong = [measured.unquotable(each.verdict.get("reproduction", ())) for each in run.conditions if not each.still]
+    unquotable = listed(list(dict.fromkeys(name for names in wrong for name in names)))
+    lead = f"The model does not reproduce what was measured{{}}. Do not quote its {unquotable} where the table says so."
+    yield from merged(STOP, lead.replace(" where the table says so", "") if run.alone else lead, _unreproduced)
     factor = f"{'' if run.alone else 'up to '}a factor of {number(worst, 2)}"
     yield from merged(level, f"The model misses how far cells spread{{}}, by {factor}.", missed("far"))
-    yield from merged(RISK, "The model fails checks that bear on the estimates{}.", missed("headline"))
+    yield from merged(failing, "The model fails checks that bear on the estimates{}.", missed("headline"))
     for key, lead in _DOUBTS.items():
         yield from merged(RISK, lead, _doubted(key))
     yield from merged(RISK, "Diffusion is too low if rare long jumps are real moves{}.", _told("jumps"))
@@ -127,6 +150,10 @@ def _of_conditions(run: Run) -> Iterator[Alert]:
     notes = list(dict.fromkeys(note for each in run.conditions for note in each.fit["notes"]))
     lead = notes[0] if len(notes) == 1 and run.alone else "Something was assumed or left out in fitting{}."
     yield from merged(MILD, lead, lambda each: each.fit["notes"])
+
+
+def _unreproduced(condition: Condition) -> list[str]:
+    return [found["text"] for found in condition.of_kind("reproduction") if found["answer"] is False]
 
 
 def _kind_of_miss(condition: Condition) -> str:

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 from prwv_infer.model import NAMED, TERMS, Model
-from prwv_infer.report import direction
+from prwv_infer.report import direction, measured
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.saved import Condition, Run
 from prwv_infer.report.wording import first_few, listed
 from prwv_infer.words import number
 
 # Kinds of finding that are told further down, or among the warnings.
-_LATER = ("choice", "pooling", "disagreement", "jumps", "forgone", "approximate", "feature")
+_LATER = ("choice", "pooling", "disagreement", "jumps", "forgone", "approximate", "feature", "reproduction", "still")
 _ONLY_IF_FOUND = ("direction", "axis")
 # By key of the verdict: what a yes means, and whether anything but a yes is worth a sentence.
 _QUESTIONS = {
@@ -31,13 +31,20 @@ _DUELS = {"prw-v": "PRW-V predicts new cells better than PRW", "prw": "PRW predi
 
 def findings(run: Run) -> list[str]:
     """What leads the report."""
-    conditions = run.conditions
-    if run.alone:
-        told = [found for each in conditions for found in each.findings if found["kind"] not in _LATER]
-        texts = [found["text"] for found in told if found["answer"] or found["kind"] not in _ONLY_IF_FOUND]
-        return texts or [found["text"] for each in conditions for found in each.of_kind("choice")]
-    lead = direction.lead([each.verdict for each in conditions], run.directed_contrasts)
-    sentences = [*filter(None, [lead]), *(_changes(run.contrast) if run.contrast else ())]
+    conditions = [each for each in run.conditions if not each.still]
+    sentences = measured.sentences(run.results) if run.measurement else []
+    if run.alone and run.fits:
+        later = (*_LATER, *(["headline", "bounds"] if run.measurement else []))  # The table has the fitted values.
+        told = [found for each in conditions for found in each.findings if found["kind"] not in later]
+        told = [found for found in told if found["answer"] or found["kind"] not in _ONLY_IF_FOUND]
+        told = told or [found for each in conditions for found in each.of_kind("choice")]
+        going = [found["text"] for found in told if found["kind"] == "direction"]
+        return [*going, *sentences, *(found["text"] for found in told if found["kind"] != "direction")]
+    if run.contrast:
+        sentences += run.measurement.get("second_opinion", ()) if run.measurement else _changes(run.contrast)
+    sentences = [*filter(None, [direction.lead(run.headings, run.directed_contrasts)]), *sentences]
+    if not conditions:
+        return sentences
     answers = {claim: _across(conditions, key) for key, (claim, _) in _QUESTIONS.items()}
     sentences += filter(None, answers.values())
     if unsettled := [claim for claim, text in answers.items() if text is None]:
@@ -58,7 +65,7 @@ def allowed_for(run: Run) -> str:
         words + f" ({_where(group, run.conditions)})" * (len(group) < len(run.conditions))
         for words, group in having.items()
     ]
-    return f"The estimates are corrected for {'; '.join(parts)}." if parts else ""
+    return f"The fitted values are corrected for {'; '.join(parts)}." if parts else ""
 
 
 def own_change(contrast: Contrast, name: str) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from prwv_infer.report import direction
+from prwv_infer.report import direction, measured
 from prwv_infer.report.wording import MOST_IN_FULL, title
 from prwv_infer.tracks import Tracks
 from prwv_infer.words import number
@@ -14,6 +14,32 @@ ADVICE = "Try more --draws, or --sampler nuts, which can take far longer."
 def opening(tracks: Tracks, warnings: Sequence[str]) -> list[str]:
     """What was read, for the start of a run."""
     return [f"Read {tracks}", *(f"Note: {note}" for note in tracks.notes), *(f"Warning: {text}" for text in warnings)]
+
+
+def measured_answer(results: Mapping[str, Any]) -> Iterator[str]:
+    """The sentences on what was measured, its table, and the reasons to doubt its ratios."""
+    about = results["measurement"]
+    yield from (*measured.sentences(results), "")
+    if about["reference"] is not None:
+        yield from (*measured_table(results), "", *about["notes"], *about["warnings"], "")
+
+
+def measured_table(results: Mapping[str, Any]) -> Iterator[str]:
+    """A row for each condition."""
+    rows = []
+    for each in results["measurement"]["conditions"]:
+        rows.append({"measured": each["condition"] or "", "cells": f"{each['cells']:,}"})
+        for name, row in measured.whole(results["measured"], each["condition"]).items():
+            text = number(row["value"]) if row["resolved"] else measured.bound(row)
+            text += f" ({number(row['low'])} to {_number(row['high'])})" if row["resolved"] and row["low"] else ""
+            rows[-1][f"{name} {measured.over(row, results['units']['time'])} [{row['unit']}]"] = text
+    return _table(rows)
+
+
+def directions(results: Mapping[str, Any]) -> list[str]:
+    """What was measured of directed motion, if there is any, and a blank line."""
+    lead = direction.lead(results["measurement"]["conditions"], results["directed_contrasts"])
+    return [lead, ""] if lead else []
 
 
 def summary(results: Mapping[str, Any]) -> Iterator[str]:
@@ -35,13 +61,15 @@ def summary(results: Mapping[str, Any]) -> Iterator[str]:
             yield from (text for text in verdict["warnings"] if text in verdict["text"])
             yield from verdict["sentences"]
             yield ""
-            yield from _estimates(fits[verdict["condition"], verdict["model"]])
-            yield ""
+            if not verdict["still"]:
+                yield from (*_estimates(fits[verdict["condition"], verdict["model"]]), "")
     if contrast:
-        yield f"== Contrasts with {contrast['reference']} =="
-        yield from contrast["warnings"]
+        yield f"== Fitted contrasts with {contrast['reference']} =="
+        told = [*results["measurement"]["notes"], *results["measurement"]["warnings"]]
+        yield from results["measurement"].get("second_opinion", ())
+        yield from (text for text in contrast["warnings"] if text not in told)
         findings = tuple(f"{name} against " for name in contrast["changes"]) if verdicts[MOST_IN_FULL:] else ()
-        yield from (text for text in contrast["sentences"] if not text.startswith(findings))
+        yield from (text for text in contrast["sentences"] if not text.startswith(findings) and text not in told)
         yield ""
 
 
@@ -99,13 +127,13 @@ def _estimates(fit: Mapping[str, Any]) -> Iterator[str]:
 
 def _row(verdict: Mapping[str, Any], fits: Mapping[Any, Any], contrast: Mapping[str, Any] | None) -> dict[str, str]:
     fit = fits[verdict["condition"], verdict["model"]]
-    row = {"condition": verdict["condition"]}
+    row = {"fitted": verdict["condition"]}
     for name in ("mean_speed", "median_persistence"):
         row[f"{name} [{fit['parameters'][name]['unit']}]"] = _number(fit["parameters"][name]["median"])
     if contrast:
         row["change"] = contrast["changes"].get(verdict["condition"], "-")
-    sound = not any("does NOT pass" in text for text in verdict["warnings"])
-    cautions = {"NOT converged": fit["converged"], "misfit": sound, "unresolved": verdict["resolved"]}
+    cautions = {"NOT converged": fit["converged"], "misfit": verdict["reproduces"], "unresolved": verdict["resolved"]}
+    cautions = {"cells do not move": False} if verdict["still"] else cautions
     return row | {"caution": ", ".join(word for word, fine in cautions.items() if fine is False)}
 
 

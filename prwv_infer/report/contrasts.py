@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from prwv_infer.assessment.conditions.design import dish_name
+from prwv_infer.assessment.conditions.design import Match, dish_name
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.report.wording import Worded, first_few, wording
 from prwv_infer.tracks import Units
@@ -20,6 +20,7 @@ _CHANGES = {
     "diffusion": "motility changed, but the data cannot tell whether in speed or in persistence.",
     "none": "there is no clear change in speed or persistence.",
     "unconverged": "a fit did not converge, so do not use these ratios.",
+    "still": "the cells of one or both do not move, so the fitted ratios mean nothing. Use the measured ones.",
     "held": "speed or persistence was fixed, so a change in one would show in the other.",
     "unresolved": "persistence is not resolved by the frame interval, so speed cannot be told from persistence.",
 }
@@ -41,6 +42,7 @@ _CAVEATS = {
     "single": "With one replicate per condition, the result for {dishes} speaks for these dishes only: dishes and days "
     "differ even without a treatment, and the intervals do not allow for that.",
     "unconverged": "The fit did NOT converge for {dishes}. Do not use the ratios that rest on it.",
+    "lone": "Left out of the measured ratios: {dishes}, since one cell cannot stand for a dish.",
     "failed": "Left out of the contrasts: {dishes} could not be fitted. {error}",
     "misfit": "The {model} model misfits {dishes}, so take the ratios with care, above all in how they divide a change "
     "between speed and persistence. {worst}",
@@ -101,19 +103,25 @@ def reference(found: Finding) -> str:
     return f'The reference is "{found.name}", {why}. Choose another with reference (--reference).'
 
 
+def basis(match: Match) -> str:
+    """What a comparison of two conditions rests on."""
+    return {
+        "single": "these dishes only",
+        "paired": f"{len(match.treated)} paired replicates",
+        "unpaired": f"{len(match.treated)} and {len(match.control)} replicates, unpaired",
+    }[match.design]
+
+
 @wording
 def change(found: Finding) -> str:
     treated, control = found.match.treated, found.match.control
-    basis = {
-        "single": "these dishes only",
-        "paired": f"{len(treated)} paired replicates",
-        "unpaired": f"{len(treated)} and {len(control)} replicates, unpaired",
-    }[found.match.design]
     sizes = (
         f"{_SUBJECTS[row['parameter']]} is {estimate(row['ratio'], row['low'], row['high'], 'times as great')}."
         for row in found.rows
     )
-    return " ".join([f"{treated[0][0]} against {control[0][0]} ({basis}):", _CHANGES[found.outcome], *sizes])
+    return " ".join(
+        [f"{treated[0][0]} against {control[0][0]} ({basis(found.match)}):", _CHANGES[found.outcome], *sizes]
+    )
 
 
 @wording

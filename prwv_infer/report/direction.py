@@ -61,7 +61,7 @@ def lead(verdicts: Sequence[Mapping[str, Any]], contrasts: Sequence[Mapping[str,
     if not going:
         return ""
     still = [name for name, found in told.items() if found["answer"] is False]
-    texts = [f"{name}: {told[name]['text']}" for name in going[:_MOST_QUOTED]]
+    texts = [f"{name}: " * (name is not None) + told[name]["text"] for name in going[:_MOST_QUOTED]]
     unsure = any(_DRIFTING in text for text in texts)
     texts = [text.replace(f" {_DRIFTING}.", "") for text in texts]
     if going[_MOST_QUOTED:]:

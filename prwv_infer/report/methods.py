@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from prwv_infer.assessment.checking import misses
+from prwv_infer.assessment.checking import misses, reproduction
 from prwv_infer.inference import diagnostics
 from prwv_infer.model import PARAMETERS, TERMS, Model
+from prwv_infer.report import measured
 from prwv_infer.report.saved import Condition, Run
 from prwv_infer.report.style import unit
 from prwv_infer.report.wording import first_few, listed, title
@@ -56,6 +57,9 @@ def describe(model: Model, *, terms: bool = True) -> str:
 
 def paragraph(run: Run) -> tuple[str, list[str]]:
     """How the results were made, and the references that this cites."""
+    if not run.fits:
+        directed = _TESTS["direction"] * bool(run.directed)
+        return " ".join(filter(None, [_data(run), *_left_out(run), *_measured(run), directed])), []
     models = {fit["model"]: Model.named(fit["model"]) for fit in run.fits}
     several = any(len(each.fits) > 1 for each in run.conditions)
     approximate = listed(sorted({term.name for model in models.values() for term in model.terms if term.costly}))
@@ -63,6 +67,7 @@ def paragraph(run: Run) -> tuple[str, list[str]]:
         _data(run),
         *(_first_sentence(text) for text in run.recipe["sentences"]),
         *_left_out(run),
+        *_measured(run),
         _MEASURED * bool(run.cells),
         "Each cell was modelled as a persistent random walk, that is, with an Ornstein–Uhlenbeck velocity (Uhlenbeck "
         "and Ornstein, 1930), seen with Gaussian noise.",
@@ -81,6 +86,7 @@ def paragraph(run: Run) -> tuple[str, list[str]]:
         "et al., 2017)." * several,
         f"The estimates are those of {_by_condition(run, lambda each: each.model)}." * several,
         *(text for kind, text in _TESTS.items() if _tested(run, kind)),
+        _reproduction(run),
         _checks(run),
         _contrasts(run),
         "Differences in velocity were estimated in the same way, without logarithms."
@@ -100,9 +106,10 @@ def _by_condition(run: Run, words: Callable[[Condition], str]) -> str:
 
 def _data(run: Run) -> str:
     data, software = run.data, f"prwv-infer {run.about['versions']['prwv-infer']} (seed {run.about['seed']})"
-    if run.example.tracks is None:
+    if "tracks" not in data:
         return f"A mean squared displacement curve was analysed with {software}."
     cells = {fit["condition"]: fit["cells"] for fit in run.fits} | {c.name: c.cells or 0 for c in run.conditions}
+    cells |= {each["condition"]: each["cells"] for each in (run.measurement["conditions"] if run.measurement else ())}
     files = data["source"].get("files", ())
     sizes = (file.get("calibration", {}).get("pixel_size") for file in files)
     pixels = [size.replace("um", "µm") for size in dict.fromkeys(sizes) if size]
@@ -113,6 +120,37 @@ def _data(run: Run) -> str:
         + f". The pixel size was given as {listed(pixels)}" * bool(pixels)
         + "."
     )
+
+
+def _measured(run: Run) -> Iterator[str]:
+    if not (about := run.measurement):
+        return
+    rows = measured.whole(run.measured, about["conditions"][0]["condition"])
+    speed, persistence, displacement = (measured.over(row, run.units["time"]) for row in rows.values())
+    yield (
+        f"Speed was measured as the mean length of a step {speed}, divided by its duration, and displacement as the "
+        f"mean distance moved {displacement}. Persistence was measured as the decay time of a least-squares "
+        f"exponential through the autocovariance of steps {persistence}, after subtracting the motion that the cells "
+        "of a movie shared, and with less weight on cells whose mean squared step was over about twice the median. "
+        "Their 95% intervals came from resampling whole cells."
+    )
+    if (designs := set(about["designs"])) - {"single"}:
+        yield (
+            f"For their ratios to {about['reference']}, the replicates' logarithms were modelled as normal about their "
+            f"condition's mean{', paired where their labels matched' * ('paired' in designs)}, with a half Student's t "
+            "prior on their scatter."
+        )
+    if "single" in designs:
+        yield "Measured ratios between single dishes leave out any variation between replicates."
+
+
+def _reproduction(run: Run) -> str:
+    limits = listed([f"{factor:g} for {name}" for name, factor in reproduction.TOLERANCES.items()])
+    words = {True: "reproduced them", False: "did not reproduce them", None: "could not be judged"}
+    return (
+        f"The measured quantities were compared with those of tracks simulated from the fit, to within a factor of "
+        f"{limits}; the model {_by_condition(run, lambda each: words[each.verdict.get('reproduces')])}."
+    ) * bool(run.measurement and run.conditions)
 
 
 def _first_sentence(text: str) -> str:

@@ -9,14 +9,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from prwv_infer.assessment.checking import misses
 from prwv_infer.files import atomic
 from prwv_infer.model import QUANTITIES, Model
-from prwv_infer.report import alerts, answer, contrast_charts, methods, sections, style
+from prwv_infer.report import alerts, answer, contrast_charts, measured, methods, sections, style
 from prwv_infer.report.gallery import Gallery, Picture, address
 from prwv_infer.report.glossary import Glossary
 from prwv_infer.report.saved import HEADLINE, Condition, Run
-from prwv_infer.report.wording import MOST_IN_FULL
+from prwv_infer.report.wording import MOST_IN_FULL, listed
 from prwv_infer.words import number
 
-_MEASURED = ("duration", "path_length", "net_displacement", "path_speed", "straightness")
+_MEASURED = ("duration", "path_length", "net_displacement", "path_speed", "straightness", "msd_exponent")
 _DOWNLOADS = ("tables.xlsx", "cells.csv", "cell_msd.csv", "movies.csv")
 # What rests on a parameter whose estimate is flagged.
 _RESTS_ON = {
@@ -30,7 +30,7 @@ _RESTS_ON = {
 def write_page(folder: Path) -> Path:
     """Write the page and its figures."""
     run, gallery = Run(folder), Gallery(folder / "figures")
-    brief = len(run.conditions) > MOST_IN_FULL
+    brief = len(run.headings) > MOST_IN_FULL
     figures = [sections.condition_figures(run, each, gallery, brief=brief) for each in run.conditions]
     overall = sections.run_figures(run, gallery)
     page = _render(
@@ -40,7 +40,7 @@ def write_page(folder: Path) -> Path:
         figures=figures,
         overall=overall,
         picture=overall["answer"] or (figures[0]["msd"] if figures else None),
-        measured=_MEASURED,
+        measured=[name for name in _MEASURED if run.cells and name in run.cells[0]],
         downloads=[name for name in _DOWNLOADS if (folder / name).is_file()],
         doubtful=run.contrast and contrast_charts.doubtful(run.contrast).tolist(),
         methods=methods.paragraph(run),
@@ -81,12 +81,17 @@ def _render(template: str, run: Run, notebook: bool = False, **values: Any) -> s
         "misfit": alerts.misfit,
         "estimates": _estimates,
         "mixing": _mixing,
+        "whole": measured.whole,
+        "over": measured.over,
+        "bound": measured.bound,
+        "missed": lambda rows: listed([row["quantity"] for row in rows if row["result"] == misses.BEYOND]),
         "own_change": answer.own_change,
     }
     return environment.get_template(template).render(
         run=run,
         notebook=notebook,
         alerts=alerts.alerts(run),
+        reassurance=alerts.reassurance(run),
         findings=answer.findings(run),
         allowed_for=answer.allowed_for(run),
         **values,

@@ -44,10 +44,10 @@ def _correction(found: Finding) -> tuple[str, str]:
 def interval(found: Finding) -> str:
     every = list(dict.fromkeys(f"{each:.3g}" for each in sorted(found.intervals)))
     filmed = " or ".join(every) if len(every) < 4 else f"{every[0]} to {every[-1]}"
-    lost = f" That left {found.lost:,} tracks too short to use." * bool(found.lost)
+    lost = f" That left {found.lost:,} tracks too short to fit." * bool(found.lost)
+    how = "so all were compared at a common" if every[1:] else "and were analysed at an"
     return (
-        f"The movies have a frame every {filmed} {found.unit}, so all were compared at a common interval of "
-        f"{found.common:.3g} {found.unit} by leaving out the frames between.{lost}"
+        f"The movies have a frame every {filmed} {found.unit}, {how} interval of {found.common:.3g} {found.unit}.{lost}"
     )
 
 

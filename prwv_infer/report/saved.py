@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -89,6 +89,11 @@ class Condition:
         return [found for found in self.findings if found["kind"] == kind]
 
     @property
+    def still(self) -> bool:
+        """Whether its cells were measured not to move."""
+        return self.verdict.get("still", False)
+
+    @property
     def steadied(self) -> bool:
         """Whether an offset that the cells share was taken from the tracks before they were fitted."""
         return self.verdict.get("steadied", " stage (" in self.verdict.get("allowed_for", ""))
@@ -97,6 +102,13 @@ class Condition:
     def headline_checks(self) -> Checks | None:
         """The headline model's checks. A fit to a bare MSD curve has none."""
         return self.checks.get(self.model)
+
+
+class Directed(NamedTuple):
+    """A condition, and what was measured of its direction."""
+
+    name: str | None
+    found: dict[str, Any]
 
 
 class Run:
@@ -113,6 +125,8 @@ class Run:
             self.fits, self.failures, self.data, self.about, self.replicates, self.units = (
                 results[key] for key in ("fits", "failures", "data", "run", "replicates", "units")
             )
+            self.results, self.measurement = results, results.get("measurement")
+            self.measured, self.effects = results.get("measured", []), results.get("effects", [])
             self.recipe = results.get("recipe", {"interval": None, "sentences": []})
             self.directed_contrasts = results.get("directed_contrasts", [])
             self.conditions = [self._condition(verdict) for verdict in results["verdicts"]]
@@ -133,14 +147,19 @@ class Run:
     @property
     def alone(self) -> bool:
         """Whether the data have just one condition."""
-        return len({each["condition"] for each in (*self.fits, *self.failures)}) == 1
+        measured = self.measurement["conditions"] if self.measurement else ()
+        return len({each["condition"] for each in (*self.fits, *self.failures, *measured)}) == 1
 
     @property
-    def directed(self) -> list[Condition]:
+    def headings(self) -> list[dict[str, Any]]:
+        """Each condition's entry with `directed` and its `findings`: its verdict, unless it was only measured."""
+        return [each.verdict for each in self.conditions] if self.fits else self.measurement["conditions"]
+
+    @property
+    def directed(self) -> list[Directed]:
         """The conditions that were tested for a direction, if any has one or the user named one."""
-        tested = [each for each in self.conditions if each.verdict.get("directed")]
-        found = (each.verdict["directed"] for each in tested)
-        return tested if any(each["clear"] or each["stimulus"] for each in found) else []
+        tested = [Directed(each["condition"], each["directed"]) for each in self.headings if each.get("directed")]
+        return tested if any(each.found["clear"] or each.found["stimulus"] for each in tested) else []
 
     @cached_property
     def cells(self) -> list[pd.DataFrame]:

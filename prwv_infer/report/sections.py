@@ -9,7 +9,16 @@ from matplotlib.figure import Figure
 
 from prwv_infer.assessment.checking.misses import severity
 from prwv_infer.inference.result import QUANTILES
-from prwv_infer.report import cell_charts, check_charts, contrast_charts, direction_charts, movies, paper, style
+from prwv_infer.report import (
+    cell_charts,
+    check_charts,
+    contrast_charts,
+    direction_charts,
+    measured_charts,
+    movies,
+    paper,
+    style,
+)
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.gallery import Gallery, Picture, file_name
 from prwv_infer.report.saved import Condition, Run
@@ -24,14 +33,22 @@ type Drawn = tuple[dict[str, pd.DataFrame], str]
 
 def run_figures(run: Run, gallery: Gallery) -> dict[str, Picture | None]:
     """The figures that cover all the conditions. Without an `answer`, the first screen shows an MSD."""
-    found = dict[str, Picture | None].fromkeys(("answer", "paper", "replicates", "movies", "direction"))
-    contrast = run.contrast
-    if run.directed and run.data["dims"] > 1:
-        shown = sorted(run.directed, key=lambda each: not each.verdict["directed"]["clear"])[:_MOST_ROSES]
-        tracks = {each.name: run.load(each.fit).tracks for each in run.directed if each.name in {s.name for s in shown}}
+    names = ("answer", "dishes", "autocorrelation", "contrasts", "paper", "replicates", "movies", "direction")
+    found, contrast = dict[str, Picture | None].fromkeys(names), run.contrast
+    if run.directed and run.data["dims"] > 1 and run.fits:
+        shown = [each.name for each in sorted(run.directed, key=lambda each: not each.found["clear"])[:_MOST_ROSES]]
+        tracks = {each.name: run.load(each.fit).tracks for each in run.conditions if each.name in shown}
         found["direction"] = gallery.compose("direction", direction_charts.end_points, tracks)
     if contrast and contrast_charts.leading(contrast):
-        found["answer"] = gallery.compose("contrasts", _ratios, contrast)
+        found["contrasts"] = gallery.compose("contrasts", _ratios, contrast)
+    if run.measurement:
+        curves = run.measurement["conditions"]
+        found["autocorrelation"] = gallery.compose("autocorrelation", measured_charts.autocorrelations, run, curves)
+        found["dishes"] = gallery.compose("measured", measured_charts.dishes, run, paper=True)
+    leading = leading_figure(run)
+    found["answer"] = (
+        gallery.compose(leading, measured_charts.ratios, run) if leading == "effects" else found.get(leading)
+    )
     if run.cells:
         found["paper"] = gallery.compose("paper", paper.draw, run, paper=True)
     if contrast and contrast.replicates["replicate"].nunique() > 1 and len(contrast.changes) < _MOST_ROWS:
@@ -43,6 +60,8 @@ def run_figures(run: Run, gallery: Gallery) -> dict[str, Picture | None]:
 
 def leading_figure(run: Run) -> str:
     """The name of the figure on the first screen."""
+    if run.measurement:
+        return "effects" if run.measurement["sentences"] else "autocorrelation"
     if run.contrast and contrast_charts.leading(run.contrast):
         return "contrasts"
     return file_name(run.conditions[0].name if run.conditions else None, "msd")

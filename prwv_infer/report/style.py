@@ -18,7 +18,13 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def name_of(parameter: str) -> str:
     """A parameter's name as words: `median_persistence` becomes `Median persistence`."""
-    short = {"v0": "Speed v0", "tau_p": "τp", "b": "b", "persistence": "Persistence time λ"}
+    short = {
+        "v0": "Speed v0",
+        "tau_p": "τp",
+        "b": "b",
+        "msd_exponent": "MSD exponent",
+        "persistence": "Persistence time λ",
+    }
     return short.get(parameter, parameter[:1].upper() + parameter[1:].replace("_", " ", 1))
 
 

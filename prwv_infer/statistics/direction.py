@@ -91,14 +91,24 @@ def _stage_covariance(tracks: Tracks, stage: Stage) -> FloatArray:
     return np.diag(variance) / tracks.durations.sum() ** 2
 
 
+def _hotelling(mean: _Mean) -> float:
+    """The p-value of a mean velocity of zero; NaN if there are too few cells."""
+    if not (np.isfinite(mean.covariance).all() and 0 < (rank := np.linalg.matrix_rank(mean.covariance)) < mean.cells):
+        return np.nan
+    distance = mean.value @ np.linalg.pinv(mean.covariance) @ mean.value
+    return stats.f.sf(distance * (mean.cells - rank) / (rank * (mean.cells - 1)), rank, mean.cells - rank)
+
+
+def has_direction(net: FloatArray, durations: FloatArray) -> bool:
+    """Whether tracks with these net moves and durations clearly share a velocity, be it the cells' or the stage's."""
+    return bool(_hotelling(_mean(net, durations)) < ALPHA)
+
+
 def _table(mean: _Mean, tracks: Tracks, direction: ArrayLike | None) -> pd.DataFrame:
     """Student's intervals, and Hotelling's test of all axes at once."""
     names, axes = _axes(direction, tracks.dims)
     value, error = axes @ mean.value, np.sqrt(np.abs(np.diag(axes @ mean.covariance @ axes.T)))
-    half, p = stats.t.ppf(0.975, mean.cells - 1) * error, np.nan
-    if np.isfinite(error).all() and 0 < (rank := np.linalg.matrix_rank(mean.covariance)) < mean.cells:
-        distance = mean.value @ np.linalg.pinv(mean.covariance) @ mean.value
-        p = stats.f.sf(distance * (mean.cells - rank) / (rank * (mean.cells - 1)), rank, mean.cells - rank)
+    half, p = stats.t.ppf(0.975, mean.cells - 1) * error, _hotelling(mean)
     columns = {"velocity": value, "error": error, "low": value - half, "high": value + half}
     table = pd.DataFrame({"axis": names, **columns, "freedom": mean.cells - 1, "p": p})
     table = table.assign(clear=p < ALPHA, cells=len(tracks))

@@ -4,14 +4,24 @@ import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import FloatArray
-from prwv_infer.statistics.lags import frame_intervals
-from prwv_infer.statistics.pairs import ratio
+from prwv_infer.statistics.lags import default_lags, frame_intervals
+from prwv_infer.statistics.pairs import LagPlan, ratio
 from prwv_infer.tracks import Tracks
 
 
 def net_moves(tracks: Tracks) -> FloatArray:
     """The vector from each track's first point to its last."""
     return tracks.positions[tracks.offsets[1:] - 1] - tracks.positions[tracks.offsets[:-1]]
+
+
+def _msd_exponents(tracks: Tracks) -> FloatArray:
+    longest = np.maximum(tracks.durations / 4, 3 * frame_intervals(tracks)) * 1.001
+    plan = LagPlan(tracks, default_lags(tracks, longest=longest.max()))
+    msd = ratio(plan.squares(tracks.positions), plan.counts)
+    used = (msd > 0) & (plan.nominal <= longest[:, None])
+    x = np.log(plan.lags) - (used @ np.log(plan.lags) / np.maximum(used.sum(axis=1), 1))[:, None]
+    x = np.where(used & (used.sum(axis=1) > 1)[:, None], x, 0)
+    return ratio((x * np.log(np.where(used, msd, 1))).sum(axis=1), (x**2).sum(axis=1))
 
 
 def cell_measures(tracks: Tracks) -> pd.DataFrame:
@@ -23,6 +33,8 @@ def cell_measures(tracks: Tracks) -> pd.DataFrame:
     - `step_speed`: the same over only the steps that span no gap, since a straight line cuts corners.
     - `straightness`: net displacement over path length, also called directness.
     - `forward_index_x` and so on: net displacement along that axis over path length.
+    - `msd_exponent`: the slope of its own log MSD against log lag, over the lags up to a quarter of its duration or to
+      3 frames if that is more. It is 1 for diffusion and 2 for a straight line; noise lowers it.
 
     A ratio with nothing to divide by is NaN. Noise lengthens a path and longer frames shorten it, so compare these
     values only at one frame interval. `attrs["units"]` gives the unit of each column that has one.
@@ -40,6 +52,7 @@ def cell_measures(tracks: Tracks) -> pd.DataFrame:
         step_speed=ratio(np.bincount(cell, length * single), np.bincount(cell, elapsed * single)),
         straightness=ratio(distance, path),
         **{f"forward_index_{axis}": ratio(values, path) for axis, values in zip("xyz", net.T, strict=False)},
+        msd_exponent=_msd_exponents(tracks),
     )
     table.attrs["units"] = {
         "duration": tracks.units.time,

@@ -106,8 +106,7 @@ def _jumping(steps: _Steps) -> _Finding | None:
         return None
     return _Finding(
         f"Some steps are over {_JUMP:g} times longer than is usual for their cell and look like mislinks ({{}}). "
-        "They inflate the noise and shorten the persistence. Cut the tracks there with --cut-jumps, or model them "
-        "with --with outliers.",
+        "They inflate the noise and shorten the persistence. Cut the tracks there with --cut-jumps.",
         f"{len(found):,} of {len(steps.length):,}",
     )
 
@@ -248,7 +247,7 @@ _CHECKS: dict[Callable[[_Steps], _Finding | None], str | None] = {
     _drifting: "drift",
     _shaking: "stage",
     _processed: None,
-    _unresolved: None,
+    _unresolved: "resolution",
     _fragmented: None,
 }
 

@@ -12,6 +12,16 @@ RESAMPLES = 1000
 _BLOCK = 2_000_000
 
 
+def resampled(sums: FloatArray, resamples: int, rng: np.random.Generator) -> FloatArray:
+    """For each resample, the total of `sums`, which has one row per cell."""
+    size, totals = len(sums), []
+    rows = max(_BLOCK // size, 1)
+    for done in range(0, resamples, rows):
+        picks = rng.integers(size, size=(min(rows, resamples - done), size))
+        totals.append(np.array([np.bincount(row, minlength=size) for row in picks], dtype=float) @ sums)
+    return np.vstack(totals)
+
+
 def with_interval(
     name: str,
     statistic: Callable[..., FloatArray],
@@ -30,15 +40,10 @@ def with_interval(
     value = statistic(*(part.sum(axis=0, keepdims=True) for part in sums))[0]
     bounds = np.full((2, len(value)), np.nan)
     if resamples:
-        size = len(sums[0])
-        rows = max(_BLOCK // size, 1)
-        draws = []
-        for done in range(0, resamples, rows):
-            picks = rng.integers(size, size=(min(rows, resamples - done), size))
-            weights = np.array([np.bincount(row, minlength=size) for row in picks], dtype=float)
-            draws.append(statistic(*(weights @ part for part in sums)))
+        totals = resampled(np.hstack(sums), resamples, rng)
+        draws = statistic(*np.hsplit(totals, np.cumsum([part.shape[1] for part in sums])[:-1]))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "All-NaN slice")
-            found = np.nanquantile(np.concatenate(draws), [0.025, 0.975], axis=0)
+            found = np.nanquantile(draws, [0.025, 0.975], axis=0)
         bounds = np.where(cells >= 2, found, np.nan)
     return {name: value, "low": bounds[0], "high": bounds[1]}

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, optimize, sparse, stats
-from scipy.sparse.linalg import splu
+from scipy import optimize, sparse, stats
+from scipy.linalg import lapack
 
 from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.statistics.lags import frame_intervals
@@ -28,6 +28,7 @@ ALPHA = 0.002  # Shared between the movies.
 LEAST_SHARE = 0.01  # Of the variance of a typical cell's step. Below it a correction is not worth losing a pixel grid.
 _FLIPS = 1000
 _MEMORY = 3  # Earlier steps that predict the next.
+_BAND = _MEMORY + 1
 _CLASSES, _CLASS_STEPS = 5, 300  # Cells of like speed share a predictor, if each class has this many steps.
 _PRIOR_STEPS = 5  # Weight of its class in a cell's own scale.
 _CLIP = 2.5  # Larger surprises count for less, so that a mislink does not move the stage.
@@ -114,19 +115,29 @@ class _Steps:
         centred, floor = own - steady, 1e-4 * own.var()
         earlier = np.column_stack([np.roll(centred, lag) for lag in range(_MEMORY + 1)])
 
-        weights = np.zeros_like(earlier)
-        for group, order in np.ndindex(kind.max() + 1, _MEMORY + 1):
-            # A step with a longer history can also show how well a shorter one predicts.
-            known = earlier[(kind == group) & (self.history >= order), : order + 1]
-            moments = known.T @ known + _PRIOR_STEPS * np.mean(centred[kind == group] ** 2) * np.eye(order + 1)
-            precision = linalg.inv(moments / (len(known) + _PRIOR_STEPS) + floor * np.eye(order + 1))[0]
-            weights[(kind == group) & (self.history == order), : order + 1] = precision / np.sqrt(precision[0])
+        # Sums by class and history. A step with a longer history can also show how well a shorter one predicts.
+        shape, key = (kind.max() + 1, _MEMORY + 1), kind * (_MEMORY + 1) + self.history
+        members = sparse.csr_array((np.ones(len(key)), key, np.arange(len(key) + 1)), (len(key), shape[0] * shape[1])).T
+        products = (members @ (earlier[:, :, None] * earlier[:, None]).reshape(len(key), -1)).reshape(*shape, -1)
+        sums, known = (np.cumsum(x[:, ::-1], axis=1)[:, ::-1] for x in (products, members.sum(axis=1).reshape(shape)))
+        sums, predictors = sums.reshape(*shape, shape[1], shape[1]), np.zeros((*shape, _MEMORY + 1))
+        prior = _PRIOR_STEPS * sums[:, :1, :1, 0] / known[:, :1, None]
+        for order in range(_MEMORY + 1):
+            unit = np.eye(order + 1)
+            moments = (sums[:, order, : order + 1, : order + 1] + prior * unit) / (
+                known[:, order, None, None] + _PRIOR_STEPS
+            )
+            precision = np.linalg.inv(moments + floor * unit)[:, 0]
+            predictors[:, order, : order + 1] = precision / np.sqrt(precision[:, :1])
+        weights = predictors[kind, self.history]
 
-        surprise = np.sum(weights * earlier, axis=1)
+        surprise = np.einsum("ij,ij->i", weights, earlier)
         scale = np.sqrt((np.bincount(self.cell, surprise**2, self.cells) + _PRIOR_STEPS) / (counts + _PRIOR_STEPS))
         weights /= np.maximum(scale[self.cell], np.abs(surprise) / _CLIP)[:, None]
-        row, lag = np.nonzero(weights)
-        return sparse.csr_array((weights[row, lag], (row, row - lag)), shape=(len(own), len(own))), steady
+        # A lag beyond a step's history has no weight, so its column does not matter.
+        columns = np.arange(len(own))[:, None] - np.minimum(np.arange(_MEMORY + 1), self.history[:, None])
+        starts = np.arange(0, weights.size + 1, _MEMORY + 1)
+        return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape=(len(own), len(own))), steady
 
 
 def _shared(steps: _Steps, rng: np.random.Generator) -> float:
@@ -175,24 +186,31 @@ class _Posterior:
 
     def __init__(self, design: sparse.csr_array) -> None:
         count = design.shape[1]
-        self.design, self.identity = design, sparse.eye_array(count, format="csc")
-        self.shaking = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(count, count), format="csc")
-        self.information = sparse.csc_array(design.T @ design)
-        self.shaken = self.information @ self.shaking
+        self.design, information = design, design.T @ design
+        self.mean_information = information.diagonal().mean()
+        # A surprise rests on a few steps, so the system is banded. These are its three parts as LAPACK stores them.
+        self.bands = unit, shaken, wandering = np.zeros((3, 3 * _BAND + 1, count))
+        unit[2 * _BAND] = 1
+        for k in range(min(_MEMORY + 1, count)):
+            wandering[2 * _BAND - k, k:] = wandering[2 * _BAND + k, : count - k] = information.diagonal(k)
+        # The information times the covariance of a unit shake's steps, which is 2 on the diagonal and -1 beside it.
+        shaken += 2 * wandering
+        shaken[:-1, 1:] -= wandering[1:, :-1]
+        shaken[1:, :-1] -= wandering[:-1, 1:]
 
     def _solve(self, score: FloatArray, sizes: FloatArray) -> tuple[FloatArray, float]:
         """The mean, and the log evidence up to a constant."""
         shake, wander = sizes**2
-        factors = splu(self.identity + shake * self.shaken + wander * self.information, permc_spec="NATURAL")
-        solved = factors.solve(score)
-        mean = shake * (self.shaking @ solved) + wander * solved
-        return mean, (score @ mean - np.log(np.abs(factors.U.diagonal())).sum()) / 2
+        system = self.bands[0] + shake * self.bands[1] + wander * self.bands[2]
+        factors, _, solved, _ = lapack.dgbsv(_BAND, _BAND, system, score)
+        mean = shake * np.convolve(solved, [-1, 2, -1])[1:-1] + wander * solved
+        return mean, (score @ mean - np.log(np.abs(factors[2 * _BAND])).sum()) / 2
 
     def mean(self, surprises: FloatArray, sizes: FloatArray) -> FloatArray:
         return self._solve(self.design.T @ surprises, sizes)[0]
 
     def best_sizes(self, surprises: FloatArray, start: FloatArray) -> FloatArray:
-        score, unit = self.design.T @ surprises, np.linalg.norm(start) + self.information.diagonal().mean() ** -0.5
+        score, unit = self.design.T @ surprises, np.linalg.norm(start) + self.mean_information**-0.5
         simplex = start / unit + 0.2 * np.eye(3, 2)
         options = {"initial_simplex": simplex, "xatol": 0.01, "fatol": 0.02}
         best = optimize.minimize(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import BoolArray, FloatArray
+from prwv_infer.errors import InputError
 from prwv_infer.statistics.lags import frame_intervals
 from prwv_infer.tracks import MIN_POINTS, Tracks
 
@@ -24,9 +25,27 @@ def common_interval(intervals: FloatArray) -> float:
     """The least multiple of the longest interval that is nearly a whole number of frames in every movie."""
     # The loop ends by the fifth multiple, where rounding to whole frames errs by a tenth at most.
     common = longest = float(intervals.max())
-    while np.abs(np.round(common / intervals) * intervals / common - 1).max() > _SAME_INTERVAL:
+    while not _whole_frames(common, intervals):
         common += longest
     return common
+
+
+def _whole_frames(interval: float, intervals: FloatArray) -> bool:
+    return interval > 0 and bool(
+        np.abs(np.round(interval / intervals) * intervals / interval - 1).max() <= _SAME_INTERVAL
+    )
+
+
+def shared_interval(tracks: Tracks, given: float | None) -> float:
+    """The `common_interval` of the movies, or the `given` one if they can all share it."""
+    intervals = movie_intervals(tracks)
+    common = common_interval(intervals)
+    if given is not None and not _whole_frames(given, intervals):
+        raise InputError(
+            f"An interval of {given:g} {tracks.units.time} is not a whole number of frames in every movie. "
+            f"Give a multiple of {common:.4g} {tracks.units.time}."
+        )
+    return common if given is None else given
 
 
 def at_interval(tracks: Tracks, interval: float) -> Tracks | None:

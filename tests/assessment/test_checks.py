@@ -10,7 +10,7 @@ import pytest
 import prwv_infer as prwv
 from prwv_infer import statistics
 from prwv_infer.assessment.checking import misses
-from prwv_infer.assessment.checking.checks import _experiments
+from prwv_infer.assessment.checking.checks import simulated_positions
 from prwv_infer.assessment.checking.measures import PERCENTILES, Ruler
 from prwv_infer.files import strict
 from prwv_infer.report.checks import Checks
@@ -27,7 +27,7 @@ def fitted(tracks, model, **options):
 
 def measure_all(tracks, model, values, count, seed):
     ruler = Ruler(tracks)
-    rows = [ruler(x) for x in _experiments(tracks, model, [values] * count, np.random.default_rng(seed))]
+    rows = [ruler(x) for x in simulated_positions(tracks, model, [values] * count, np.random.default_rng(seed))]
     return ruler, {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
@@ -61,7 +61,7 @@ def test_measurements_agree_with_the_public_statistics(dims):
 def test_replicates_are_those_of_the_public_simulator():
     values = {"v0": 2.0, "tau_p": 5.0, "b": 2.0, "noise": 0.3, "drift": np.array([[1.0, 0], [0, 1]])}
     tracks, model = prwv.simulate(**values, cells=6, frames=9, dt=2, missing=0.2, seed=0), "prw-v+drift"
-    (quick,) = _experiments(tracks, prwv.Model.named(model), [values], np.random.default_rng(5))
+    (quick,) = simulated_positions(tracks, prwv.Model.named(model), [values], np.random.default_rng(5))
     np.testing.assert_array_equal(quick, simulate_like(tracks, model, values, np.random.default_rng(5)).positions)
 
 

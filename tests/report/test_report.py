@@ -82,6 +82,8 @@ def test_the_misfit_stands_at_the_top_and_the_sections_are_in_order(results):
     page = unescape((results / "report.html").read_text("utf-8"))
     assert f"The model misses how far cells spread in {DRUG}, by" in top(page)
     assert "times too high" in top(page)
+    assert "do not quote the fitted persistence" in top(page)
+    assert top(page).index('id="motility"') < top(page).index('id="headline"')
     order = ("answer", "paper", "measured", "contrasts", "c1", "c2", "methods", "appendix", "data", "sampler")
     places = [page.index(f'id="{name}"') for name in order]
     assert places == sorted(places)
@@ -97,7 +99,7 @@ def test_warnings_are_merged_across_conditions_and_ranked(results):
     run.data["warnings"] = ["Successive steps tend to reverse (-0.2).", "The stage shakes (0.5).", "Links swap. Look."]
     found = alerts.alerts(run)
     levels = {alert.lead: alert.level for alert in found}
-    assert found[0].lead.startswith("The model misses how far")
+    assert found[0].lead.startswith("The model does not reproduce what was measured")
     assert [alert.level for alert in found] == sorted(levels.values(), key=["stop", "risk", "mild"].index)
     assert levels["The tracks may bias the fit: the stage shakes; links swap."] == "risk"
     assert levels["Speed or persistence leans on its prior in every condition."] == "risk"
@@ -119,7 +121,8 @@ def test_the_first_screen_follows_the_verdicts_findings_and_headline(results):
     lead, *rest = answer.findings(run)
     assert lead.startswith(f"{DRUG}: Cells move along +x. In control they show no common direction. Velocity along")
     assert rest == [
-        next(text for text in run.contrast.sentences if text.startswith(DRUG)),
+        *run.measurement["sentences"],
+        *run.measurement["second_opinion"],
         "Cells differ in speed in both conditions.",
         f"A cell's motion changes along its track in {DRUG}; there is no evidence of that in control.",
         "It is not settled whether cells differ in persistence.",
@@ -274,7 +277,7 @@ def test_the_methods_are_true_for_the_run(results):
     run.about["command"] = "prwv.analyse('a.csv', priors={'v0': 3})"
     run.fits[1].update(sampler="nuts", converged=False, model="prw-v+states")
     text, references = methods.paragraph(run)
-    for words in ("fewer than 3 points. Path", "the command sets", "a fast and a slow state", "was approximate"):
+    for words in ("fewer than 3 points. Speed", "the command sets", "a fast and a slow state", "was approximate"):
         assert words in text
     assert f"was used for {DRUG} / prw-v+states" in text
     assert f"did not converge: {DRUG} / prw-v+states" in text

@@ -51,7 +51,7 @@ def against_simulations(
         sets = fit._parameter_sets(replicates, rng)
 
     ruler = _ruler(tracks)
-    rows = [ruler(tracks.positions), *map(ruler, _experiments(tracks, fit.model, sets, rng))]
+    rows = [ruler(tracks.positions), *map(ruler, simulated_positions(tracks, fit.model, sets, rng))]
     measured = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     table = misses.score(measured, ruler, tracks.dims)
     curves = {name: _curve(name, measured[name], ruler) for name in table.index}
@@ -60,7 +60,7 @@ def against_simulations(
     return Measured(replicates, table, curves, msd_miss), findings
 
 
-def _experiments(
+def simulated_positions(
     tracks: Tracks, model: Model, sets: list[dict[str, Any]], rng: np.random.Generator
 ) -> Iterator[FloatArray]:
     """For each set of parameters, the positions of new cells on the times of the tracks."""

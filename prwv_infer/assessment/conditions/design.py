@@ -71,6 +71,15 @@ def matched(available: Sequence[Dish], condition: str, reference: str, pair: boo
     return Match([(condition, label) for label in shared], [(reference, label) for label in shared], True, unmatched)
 
 
+def doubts(matches: Sequence[Match]) -> list[Finding]:
+    """What in the design limits the contrasts."""
+    affected: dict[str, list[Dish]] = {
+        "unmatched": [dish for match in matches for dish in match.unmatched],
+        "single": [(match.treated[0][0], None) for match in matches if match.design == "single"],
+    }
+    return [Finding("caveat", outcome, dishes=dishes) for outcome, dishes in affected.items() if dishes]
+
+
 def dish_name(dish: tuple[str | None, str | None]) -> str:
     """As in `drug / day 1`."""
     return " / ".join(name for name in dish if name is not None)

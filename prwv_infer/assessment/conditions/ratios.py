@@ -8,7 +8,7 @@ import pandas as pd
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.assessment import verdict
-from prwv_infer.assessment.conditions import hierarchy
+from prwv_infer.assessment.conditions import design, hierarchy
 from prwv_infer.assessment.conditions.design import Dish, Match
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.inference.result import QUANTILES, Fit
@@ -43,6 +43,7 @@ class Replicate(NamedTuple):
     converged: bool
     held: bool  # Whether the user fixed speed or persistence.
     interval: float
+    still: bool = False  # Whether its condition's cells were measured not to move.
 
     @classmethod
     def of(cls, fit: Fit) -> "Replicate":
@@ -75,7 +76,11 @@ def ratios(replicates: Mapping[Dish, Replicate], match: Match, seed: int) -> lis
     """One row of `COLUMNS` for each quantity that all the replicates of a contrast give."""
     sides = [[replicates[dish] for dish in side] for side in (match.treated, match.control)]
     everyone, (condition, _), (reference, _) = sides[0] + sides[1], match.treated[0], match.control[0]
-    about = (match.design, all(each.resolved for each in everyone), all(each.converged for each in everyone))
+    about = (
+        match.design,
+        all(each.resolved and not each.still for each in everyone),
+        all(each.converged for each in everyone),
+    )
     rows = []
     for name, scale in SCALES.items():
         if not all(each.finite(name) for each in everyone):
@@ -101,6 +106,8 @@ def change(replicates: Mapping[Dish, Replicate], match: Match, rows: Sequence[Ma
     def found(outcome: str, changed: str, *quoted: str) -> Finding:
         return Finding("change", outcome, changed=changed, match=match, rows=[row[n] for n in quoted if n in row])
 
+    if any(each.still for each in everyone):
+        return found("still", "unknown" if all(each.still for each in everyone) else "speed")
     if not all(each.converged for each in everyone):
         return found("unconverged", "unknown")
     if any(each.held for each in everyone):
@@ -130,9 +137,5 @@ def remarks(replicates: Mapping[Dish, Replicate], matches: Sequence[Match]) -> I
 
 def doubts(replicates: Mapping[Dish, Replicate], matches: Sequence[Match]) -> list[Finding]:
     """Reasons to distrust the ratios."""
-    affected = {
-        "unmatched": [dish for match in matches for dish in match.unmatched],
-        "single": [(match.treated[0][0], None) for match in matches if match.design == "single"],
-        "unconverged": [dish for dish, each in replicates.items() if not each.converged],
-    }
-    return [Finding("caveat", outcome, dishes=dishes) for outcome, dishes in affected.items() if dishes]
+    unconverged = [dish for dish, each in replicates.items() if not each.converged]
+    return design.doubts(matches) + [Finding("caveat", "unconverged", dishes=unconverged)] * bool(unconverged)

@@ -6,28 +6,30 @@ from typing import Any
 
 import pandas as pd
 
-from prwv_infer.analysis.condition import Assessment
 from prwv_infer.assessment import direction
 from prwv_infer.assessment.conditions.ratios import COLUMNS
+from prwv_infer.assessment.measurement import EFFECT_COLUMNS
 from prwv_infer.files import write_csv
 from prwv_infer.io.workbook_writer import write_workbook
-from prwv_infer.report import movies
+from prwv_infer.report import measured, movies
 from prwv_infer.report.saved import headline
 from prwv_infer.statistics import cell_measures, cell_msd
 from prwv_infer.tracks import GROUPS, Tracks
 
-NAMES = (
-    *("headline", "parameters", "cells", "cell_msd", "movies", "comparison", "contrasts", "replicates"),
-    *("direction", "directed_contrasts"),
-)
-FILES = (*(f"{name}.csv" for name in NAMES), "tables.xlsx")
 _LABELS = ("track", *GROUPS)
 
 
 def write_tables(
-    results: Mapping[str, Any], folder: Path, data: Tracks | pd.DataFrame, assessments: Sequence[Assessment]
+    results: Mapping[str, Any],
+    folder: Path,
+    data: Tracks | pd.DataFrame,
+    estimates: Sequence[pd.DataFrame | None],
+    cells: Sequence[pd.DataFrame | None],
 ) -> None:
-    """Write all of `FILES`. A table that does not apply to the run has only its header."""
+    """Write every table and the workbook, given each verdict's `estimates` and `cells`.
+
+    A table that does not apply to the run has only its header.
+    """
     fits = {(fit["condition"], fit["model"]): fit for fit in results["fits"]}
     quoted = [fits[verdict["condition"], verdict["model"]] for verdict in results["verdicts"]]
     parameters = [
@@ -40,16 +42,20 @@ def write_tables(
         for verdict in results["verdicts"]
         for row in verdict["comparison"]["table"]
     ]
+    lags = [row | {"lags": " to ".join(dict.fromkeys(f"{x:g}" for x in row["lags"]))} for row in results["measured"]]
+    directions = results["measurement"]["conditions"] if results["measurement"] else []
     tables = {
+        "measured": _table(lags, measured.COLUMNS),
+        "effects": _table(results["effects"], EFFECT_COLUMNS),
         "headline": headline_table(results["verdicts"], quoted),
-        "parameters": pd.DataFrame(parameters),
-        **_of_tracks(data, quoted, assessments),
+        "parameters": _table(parameters, ("condition", "model", "parameter", "median", "low", "high", "unit")),
+        **_of_tracks(data, quoted, estimates, cells),
         "comparison": _table(comparison, ("condition", "model", "elpd")),
         "contrasts": _table(results["contrasts"], COLUMNS),
         "replicates": _table(
             results["replicates"], ("condition", "replicate", "parameter", "median", "low", "high", "unit")
         ),
-        "direction": _table(_direction(results["verdicts"]), ("condition", "measure", "value", "low", "high", "unit")),
+        "direction": _table(_direction(directions), ("condition", "measure", "value", "low", "high", "unit")),
         "directed_contrasts": _table(results["directed_contrasts"], direction.COLUMNS),
     }
     for name, table in tables.items():
@@ -62,6 +68,7 @@ def headline_table(verdicts: list[dict[str, Any]], fits: list[dict[str, Any]]) -
     rows = [
         {"condition": verdict["condition"], "parameter": name, **row, "model": fit["model"]}
         | {"converged": fit["converged"], "adequate": verdict["adequate"], "resolved": verdict["resolved"]}
+        | {"reproduces": verdict.get("reproduces")}
         for verdict, fit in zip(verdicts, fits, strict=True)
         for name, row in headline(verdict, fit).items()
     ]
@@ -84,23 +91,29 @@ def _table(rows: list[dict[str, Any]], header: tuple[str, ...]) -> pd.DataFrame:
 
 
 def _of_tracks(
-    data: Tracks | pd.DataFrame, fits: list[dict[str, Any]], assessments: Sequence[Assessment]
+    data: Tracks | pd.DataFrame,
+    fits: list[dict[str, Any]],
+    by_fit: Sequence[pd.DataFrame | None],
+    by_condition: Sequence[pd.DataFrame | None],
 ) -> dict[str, pd.DataFrame]:
     """Every track's measured values, with its estimates under the headline model if it has any."""
     if not isinstance(data, Tracks):
         headers = {"cells": ("track", "model"), "cell_msd": ("track", "lag", "msd"), "movies": ("name", "cells")}
         return {name: _table([], header) for name, header in headers.items()}
-    estimates, by_movie = [], [each.cells for each in assessments]
-    for entry, assessment in zip(fits, assessments, strict=True):
-        if assessment.estimates is not None:
-            estimates.append(movies.headed(assessment.estimates))
+    estimates, own = [], cell_measures(data)
+    for entry, table in zip(fits, by_fit, strict=True):
+        if table is not None:
+            estimates.append(movies.headed(table))
             estimates[-1].insert(len(data.labels.columns), "model", entry["model"])
             estimates[-1].insert(len(data.labels.columns) + 1, "converged", entry["converged"])
-    measured, labels = movies.headed(cell_measures(data)), list(data.labels)
+    by_movie = [each for each in by_condition if each is not None]
+    if not by_movie:
+        by_movie = [part for _, part in own.groupby("condition", sort=False)] if "condition" in own else [own]
+    values, labels = movies.headed(own), list(data.labels)
     fitted = pd.concat(estimates) if estimates else data.labels.assign(model=None, converged=None)
     # Scripts may count on the estimates coming before the measured values.
-    order = list(dict.fromkeys([*fitted, *measured]))
-    cells = measured.merge(fitted.drop(columns="points", errors="ignore"), "left", labels)[order]
+    order = list(dict.fromkeys([*fitted, *values]))
+    cells = values.merge(fitted.drop(columns="points", errors="ignore"), "left", labels)[order]
     msd = movies.headed(cell_msd(data))
     return {"cells": cells, "cell_msd": msd[msd["pairs"] > 0], "movies": movies.headed(movies.table(by_movie))}
 

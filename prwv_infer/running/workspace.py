@@ -5,14 +5,17 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from prwv_infer.analysis import tables
 from prwv_infer.errors import InputError
 from prwv_infer.inference.result import Fit, load
 from prwv_infer.running.folder import Folder, file_stem, read_json
 from prwv_infer.running.jobs import Job, run_jobs
 from prwv_infer.running.workers import Outcome
 
-RESULTS = ("results.json", *tables.FILES, "report.html", "figures")
+TABLES = (
+    *("measured", "effects", "headline", "parameters", "cells", "cell_msd", "movies", "comparison", "contrasts"),
+    *("replicates", "direction", "directed_contrasts"),
+)
+RESULTS = ("results.json", *(f"{name}.csv" for name in TABLES), "tables.xlsx", "report.html", "figures")
 CONTRAST = "fits/contrast.json"
 _MOST_IN_HAND = 12
 # A fit's condition, its replicate if it has one of its own, and its model.

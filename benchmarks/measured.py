@@ -1,0 +1,76 @@
+"""How well the measured quantities hold up.
+
+python benchmarks/measured.py scenes             # bias and coverage of persistence, 20 seeds of each scene
+python benchmarks/measured.py halves FILE...     # how often random halves of a real condition are called different
+"""
+
+import argparse
+import warnings
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import scenes
+
+import prwv_infer as prwv
+from prwv_infer.analysis.measuring import lags_for
+from prwv_infer.assessment.measurement import estimate_effects, measure
+from prwv_infer.statistics.motility import QUANTITIES
+
+SCENES = ("plain", "outliers", "swaps", "dead", "blur", "shake", "drift", "pixels", "clicks")
+SEEDS, SPLITS = 20, 40
+
+
+def on_scenes():
+    """Print a row for each scene."""
+    print("| Scene | Bias | Sd | Covered |\n|---|---|---|---|")
+    for name in SCENES:
+        true = scenes.truth(name).persistence
+        rows = [prwv.measure(scenes.scene(name, 1000 + seed)).iloc[1] for seed in range(SEEDS)]
+        errors = np.array([row["value"] / true - 1 for row in rows])
+        covered = sum(row["low"] <= true <= row["high"] for row in rows)
+        print(f"| `{name}` | {errors.mean():+.1%} | {errors.std(ddof=1):.1%} | {covered} |", flush=True)
+
+
+def split(tracks, share, rng):
+    """The effects between two random halves as single dishes, of which one keeps only a `share` of its cells."""
+    order, half = rng.permutation(len(tracks)), len(tracks) // 2
+    parts = {"a": order[:half], "b": order[half:][: round(share * (len(tracks) - half))]}
+    # The replicates become movies, so that each keeps its own velocity and frame interval.
+    movies = np.array(tracks.movies()[1])[tracks.movies()[0]]
+    tracks = replace(tracks, labels=tracks.labels[["track"]].assign(movie=movies))
+    parts = {name: tracks.select(np.sort(cells)) for name, cells in parts.items()}
+    return estimate_effects(measure(parts, lags_for(tracks, list(parts.values()), None, None)), parts, "a", True).rows
+
+
+def on_halves(files):
+    """Print the share of all the splits in which each quantity is called different."""
+    rng, clear, given, splits = np.random.default_rng(1), Counter(), Counter(), 0
+    for path in files:
+        every = prwv.read_tracks(path)
+        for tracks in (every.select(condition=name) for name in every.conditions):
+            splits += SPLITS
+            for share in (1, 1 / 3):
+                for row in (row for _ in range(SPLITS) for row in split(tracks, share, rng)):
+                    clear[share, row["quantity"]] += row["clear"]
+                    given[share, row["quantity"]] += row["low"] > 0
+    print(f"{splits} splits of each kind. In brackets is the number that gave an interval.\n")
+    print(f"| One side keeps | {' | '.join(QUANTITIES)} |\n|---|---|---|---|")
+    for share, words in ((1, "All its cells"), (1 / 3, "A third")):
+        cells = (f"{clear[share, name] / splits:.1%} ({given[share, name]})" for name in QUANTITIES)
+        print(f"| {words} | {' | '.join(cells)} |")
+
+
+def main():
+    """Run one study."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("study", choices=("scenes", "halves"))
+    parser.add_argument("files", nargs="*", type=Path)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", prwv.PrwvWarning)
+    on_scenes() if args.study == "scenes" else on_halves(args.files)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,32 @@
+"""prwv measure: speed, persistence and displacement, with a report, and no model of the cells."""
+
+import argparse
+import shlex
+
+from prwv_infer.cli import fit, reading
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options."""
+    parser.epilog = 'Example: prwv measure spots.csv --dt "2 min" --pixel-size 0.65um --out results.'
+    fit.add_shared_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Measure, and print the results."""
+    from prwv_infer.analysis.whole import analyse
+    from prwv_infer.report import console
+
+    analyse(
+        args.files,
+        paired=not args.unpaired,
+        seed=0,
+        _command=shlex.join(["prwv", *args.argv]),
+        _show_measured=fit.show_measured,
+        _show=lambda results: fit.show(console.directions(results)),
+        _fit=False,
+        **{name: getattr(args, name) for name in fit.SHARED},
+        **reading.options(args),
+    )
+    print(f"The results are in {args.out}. Open {args.out / 'report.html'} first.")
+    return 0

@@ -1,0 +1,118 @@
+"""The moves of each cell over one interval, and the sums that speed, persistence and displacement are made from."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from prwv_infer.arrays import FloatArray, IntArray
+from prwv_infer.statistics.direction import has_direction
+from prwv_infer.statistics.lags import frame_intervals
+from prwv_infer.statistics.measures import net_moves
+from prwv_infer.tracks import Tracks
+
+_LEAST_COMPANY = 10  # With fewer cells in a frame, taking their mean away would tie them too closely together.
+
+
+class Sums(NamedTuple):
+    """By cell. `products` and `pairs` have a column for each lag from 0 intervals on.
+
+    Attributes:
+        path, time: The lengths and the durations of its steps over one interval.
+        distance, moves: The lengths and the number of its moves over the last lag.
+        products, pairs: The dot products of its steps, less any shared velocity, and their number.
+    """
+
+    path: FloatArray
+    time: FloatArray
+    distance: FloatArray
+    moves: FloatArray
+    products: FloatArray
+    pairs: FloatArray
+
+    def of(self, cells: np.ndarray) -> "Sums":
+        """Those of some of the cells."""
+        return Sums(*(part[cells] for part in self))
+
+
+class Moves:
+    """Pairs up the points of some tracks at whole numbers of an `interval`, up to `reach` of them.
+
+    A movie with finer frames gives a step from every one of its frames. Gaps are never filled in.
+    """
+
+    def __init__(self, tracks: Tracks, interval: float, reach: int) -> None:
+        own, self._tracks, self._cell = frame_intervals(tracks), tracks, tracks.cell
+        self._stride = np.maximum(np.round(interval / own), 1).astype(np.int64)[self._cell]
+        # All the tracks lie on one line of frames, with more room between them than any lag can span.
+        room = (reach + 2) * int(self._stride.max())
+        advance = np.clip(np.round(np.diff(tracks.t, prepend=0) / own[self._cell]), 1, room).astype(np.int64)
+        advance[tracks.offsets[:-1]] = room
+        self._frame = np.cumsum(advance)
+        self._row = np.full(self._frame[-1] + room, -1, dtype=np.int32)
+        self._row[self._frame] = np.arange(len(tracks.t))
+        self._end = self._later(1)
+        self._stepped = self._end >= 0
+        self._elapsed = (tracks.t[self._end] - tracks.t) * self._stepped
+        self._group, movie = _directed_groups(tracks), tracks.movies()[0]
+        # Steps of one movie that start in the same frame.
+        opening = pd.Series(tracks.t[tracks.offsets[:-1]]).groupby(movie).transform("min").to_numpy()
+        frame = np.round((tracks.t - opening[self._cell]) / own[self._cell]).astype(np.int64)
+        self._moment = pd.factorize(frame * (movie.max() + 1) + movie[self._cell])[0]
+        self._company = np.bincount(self._moment, self._stepped)[self._moment] * self._stepped
+
+    def _later(self, lag: int) -> IntArray:
+        """For each point, the row of its track that lies so many intervals later; -1 if there is none."""
+        return self._row[self._frame + lag * self._stride]
+
+    def _by_cell(self, values: np.ndarray) -> FloatArray:
+        return np.add.reduceat(values, self._tracks.offsets[:-1], dtype=float)
+
+    def own_steps(self, positions: FloatArray) -> FloatArray:
+        """The step from each point, less what its cell shares with others; 0 if it has none.
+
+        That is any clear mean velocity, and the mean step of its frame. A shaking stage would otherwise give all the
+        cells the same error, which resampling them cannot show.
+        """
+        steps, offsets = (positions[self._end] - positions) * self._stepped[:, None], self._tracks.offsets
+        net, time = positions[offsets[1:] - 1] - positions[offsets[:-1]], self._tracks.durations
+        velocities = _totals(self._group, net) / _totals(self._group, time[:, None]) * (self._group > 0)[:, None]
+        steps -= velocities[self._cell] * self._elapsed[:, None]
+        count = np.maximum(self._company, _LEAST_COMPANY)[:, None]
+        # As with any sample's covariance, the factor restores the share of each cell that went with the mean.
+        residuals = (steps - _totals(self._moment, steps) / count) * np.sqrt(count / (count - 1))
+        return np.where(self._company[:, None] >= _LEAST_COMPANY, residuals, steps)
+
+    def products(self, steps: FloatArray, lag: int) -> tuple[FloatArray, FloatArray]:
+        """By cell, the sum of the dot products of `own_steps` that are `lag` intervals apart, and their number."""
+        later = self._later(lag)
+        paired = self._stepped & (later >= 0) & self._stepped[later]
+        return self._by_cell(np.einsum("ij,ij->i", steps, steps[later]) * paired), self._by_cell(paired)
+
+    def sums(self, positions: FloatArray, span: int, lags: int) -> Sums:
+        """The sums for any positions on these times, with moves over `span` intervals and products up to `lags`."""
+        far, steps = self._later(span), self.own_steps(positions)
+        path, distance = (np.linalg.norm(positions[end] - positions, axis=1) * (end >= 0) for end in (self._end, far))
+        products, pairs = zip(*(self.products(steps, lag) for lag in range(lags + 1)), strict=True)
+        totals = [self._by_cell(values) for values in (path, self._elapsed, distance, far >= 0)]
+        return Sums._make([*totals, np.column_stack(products), np.column_stack(pairs)])
+
+
+def _totals(group: IntArray, values: FloatArray) -> FloatArray:
+    """For each row, the sum of the rows in its group."""
+    return np.column_stack([np.bincount(group, column)[group] for column in values.T])
+
+
+def _directed_groups(tracks: Tracks) -> IntArray:
+    """For each cell, a number that it shares with those whose mean velocity is taken from it; 0 for none.
+
+    A shared velocity would leave a floor under the autocorrelation. A movie with a clear one is a group, and the other
+    movies form one if together they have a clear one.
+    """
+    (movie, names), net, durations = tracks.movies(), net_moves(tracks), tracks.durations
+    members = np.split(np.argsort(movie, kind="stable"), np.cumsum(np.bincount(movie))[:-1])
+    clear = np.array([has_direction(net[own], durations[own]) for own in members])
+    group = np.where(clear[movie], movie + 1, 0)
+    if (rest := group == 0).any() and has_direction(net[rest], durations[rest]):
+        group[rest] = len(names) + 1
+    return group
