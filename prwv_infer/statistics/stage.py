@@ -28,7 +28,6 @@ ALPHA = 0.002  # Shared between the movies.
 LEAST_SHARE = 0.01  # Of the variance of a typical cell's step. Below it a correction is not worth losing a pixel grid.
 _FLIPS = 1000
 _MEMORY = 3  # Earlier steps that predict the next.
-_BAND = _MEMORY + 1
 _CLASSES, _CLASS_STEPS = 5, 300  # Cells of like speed share a predictor, if each class has this many steps.
 _PRIOR_STEPS = 5  # Weight of its class in a cell's own scale.
 _CLIP = 2.5  # Larger surprises count for less, so that a mislink does not move the stage.
@@ -189,10 +188,11 @@ class _Posterior:
         self.design, information = design, design.T @ design
         self.mean_information = information.diagonal().mean()
         # A surprise rests on a few steps, so the system is banded. These are its three parts as LAPACK stores them.
-        self.bands = unit, shaken, wandering = np.zeros((3, 3 * _BAND + 1, count))
-        unit[2 * _BAND] = 1
-        for k in range(min(_MEMORY + 1, count)):
-            wandering[2 * _BAND - k, k:] = wandering[2 * _BAND + k, : count - k] = information.diagonal(k)
+        self.width = width = int(np.abs(np.subtract(*information.nonzero())).max(initial=0)) + 1
+        self.bands = unit, shaken, wandering = np.zeros((3, 3 * width + 1, count))
+        unit[2 * width] = 1
+        for k in range(width):
+            wandering[2 * width - k, k:] = wandering[2 * width + k, : count - k] = information.diagonal(k)
         # The information times the covariance of a unit shake's steps, which is 2 on the diagonal and -1 beside it.
         shaken += 2 * wandering
         shaken[:-1, 1:] -= wandering[1:, :-1]
@@ -202,9 +202,9 @@ class _Posterior:
         """The mean, and the log evidence up to a constant."""
         shake, wander = sizes**2
         system = self.bands[0] + shake * self.bands[1] + wander * self.bands[2]
-        factors, _, solved, _ = lapack.dgbsv(_BAND, _BAND, system, score)
+        factors, _, solved, _ = lapack.dgbsv(self.width, self.width, system, score)
         mean = shake * np.convolve(solved, [-1, 2, -1])[1:-1] + wander * solved
-        return mean, (score @ mean - np.log(np.abs(factors[2 * _BAND])).sum()) / 2
+        return mean, (score @ mean - np.log(np.abs(factors[2 * self.width])).sum()) / 2
 
     def mean(self, surprises: FloatArray, sizes: FloatArray) -> FloatArray:
         return self._solve(self.design.T @ surprises, sizes)[0]

@@ -116,7 +116,7 @@ def test_conditions_are_contrasted_and_a_bad_one_stops_no_other(tmp_path, capsys
     assert (out / "report.html").exists()
 
 
-def test_a_screen_gets_one_row_for_each_well(tmp_path, capsys, sampled):
+def test_a_screen_gets_one_row_for_each_well_in_each_table(tmp_path, capsys, sampled):
     pd.concat([table(seed, cells=6).assign(condition=f"A{seed}") for seed in range(7)]).to_csv(
         tmp_path / "t.csv", index=False
     )
@@ -124,7 +124,8 @@ def test_a_screen_gets_one_row_for_each_well(tmp_path, capsys, sampled):
     printed = capsys.readouterr().out
     assert len(sampled) == 7  # The contrasts reuse them.
     assert "these dishes only" in printed
-    assert len(printed.splitlines()) < 20
+    assert sum(line.startswith("  A0 ") for line in printed.splitlines()) == 2  # Measured, and then fitted.
+    assert len(printed.splitlines()) < 2 * 7 + 20
     assert {row["condition"] for row in results(tmp_path / "out")["contrasts"]} == {f"A{i}" for i in (0, 1, 2, 4, 5, 6)}
 
 
