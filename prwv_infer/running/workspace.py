@@ -17,7 +17,7 @@ TABLES = (
 )
 RESULTS = ("results.json", *(f"{name}.csv" for name in TABLES), "tables.xlsx", "report.html", "figures")
 CONTRAST = "fits/contrast.json"
-_MOST_IN_HAND = 12
+_MOST_IN_HAND = 1500  # Cells, over all the fits that are kept in memory. Each has a likelihood for every draw.
 # A fit's condition, its replicate if it has one of its own, and its model.
 type Key = tuple[str | None, ...]
 
@@ -63,7 +63,7 @@ class Workspace:
         self.say, self.shown = say or (lambda line: None), say is not None
         self.used: set[str] = set()
         self.failures: list[Failure] = []
-        self._in_hand: dict[Key, Fit] = {}  # The first few fits. A screen's may not all fit in memory.
+        self._in_hand: dict[Key, Fit] = {}
         folder.require_replaceable(RESULTS)
         self.claim([*RESULTS, CONTRAST])
 
@@ -80,7 +80,8 @@ class Workspace:
         outcomes = run_jobs(jobs, paths, cores=self.cores, executor=self.executor, progress=self.shown, saving=saving)
         for done, ((key, fit, error), kept) in enumerate(outcomes, 1):
             if error is None:
-                self._in_hand |= {key: fit} if len(self._in_hand) < _MOST_IN_HAND else {}
+                cells = sum(len(each.tracks or ()) for each in (fit, *self._in_hand.values()))
+                self._in_hand |= {key: fit} if cells <= _MOST_IN_HAND else {}
                 made = f"{fit.run['sampling_seconds']:.1f} s" + ("" if fit.converged else ", NOT converged")
                 state = "kept from the earlier run" if kept else made
             else:

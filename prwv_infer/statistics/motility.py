@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import stats
 
 from prwv_infer.arrays import FloatArray
-from prwv_infer.statistics.moves import Moves, Sums
+from prwv_infer.statistics.moves import Moves, Sums, cell_weights
 from prwv_infer.statistics.pairs import ratio
 from prwv_infer.statistics.resampling import RESAMPLES, resampled
 from prwv_infer.tracks import Tracks
@@ -82,7 +82,7 @@ def chosen_lags(conditions: Sequence[Tracks], interval: float) -> Lags:
     for tracks in conditions:
         moves = Moves(tracks, interval, most)
         steps = moves.own_steps(tracks.positions)
-        parts.append((moves, steps, _weights(*moves.products(steps, 0))))
+        parts.append((moves, steps, cell_weights(*moves.products(steps, 0))))
     curve: list[float] = []
     for lag in range(FIRST_LAG, most + 1):
         total = count = 0.0
@@ -95,19 +95,9 @@ def chosen_lags(conditions: Sequence[Tracks], interval: float) -> Lags:
     return Lags(interval, FIRST_LAG, most)
 
 
-def _weights(squares: FloatArray, counts: FloatArray) -> FloatArray:
-    """1 / √(m² + 4M²), for a cell's mean squared step m and the median M of that.
-
-    Equal weights let a few fast cells decide. Ordinary cells must still count about equally: one that kept a fast
-    course by chance would otherwise count for less, which shortens the persistence.
-    """
-    own = np.nan_to_num(ratio(squares, counts))
-    return 1 / np.hypot(own, 2 * np.median(own[own > 0])) if own.any() else np.ones(len(own))
-
-
 def _table(sums: Sums) -> FloatArray:
     """The sums side by side, with each cell's products and pairs weighted."""
-    weights = _weights(sums.products[:, 0], sums.pairs[:, 0])[:, None]
+    weights = cell_weights(sums.products[:, 0], sums.pairs[:, 0])[:, None]
     return np.column_stack([*sums[:4], weights * sums.products, weights * sums.pairs])
 
 

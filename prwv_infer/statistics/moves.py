@@ -9,6 +9,7 @@ from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.statistics.direction import has_direction
 from prwv_infer.statistics.lags import frame_intervals
 from prwv_infer.statistics.measures import net_moves
+from prwv_infer.statistics.pairs import ratio
 from prwv_infer.tracks import Tracks
 
 _LEAST_COMPANY = 10  # With fewer cells in a frame, taking their mean away would tie them too closely together.
@@ -78,9 +79,11 @@ class Moves:
         net, time = positions[offsets[1:] - 1] - positions[offsets[:-1]], self._tracks.durations
         velocities = _totals(self._group, net) / _totals(self._group, time[:, None]) * (self._group > 0)[:, None]
         steps -= velocities[self._cell] * self._elapsed[:, None]
-        count = np.maximum(self._company, _LEAST_COMPANY)[:, None]
-        # As with any sample's covariance, the factor restores the share of each cell that went with the mean.
-        residuals = (steps - _totals(self._moment, steps) / count) * np.sqrt(count / (count - 1))
+        # In a plain mean, the course of a fast cell would be printed on all the slow ones.
+        weights = (cell_weights(*self.products(steps, 0))[self._cell] * self._stepped)[:, None]
+        shares = weights / np.maximum(_totals(self._moment, weights), 1e-300)
+        # As with any sample's covariance, the factor restores the part of each cell that went with the mean.
+        residuals = (steps - _totals(self._moment, shares * steps)) / np.sqrt(np.maximum(1 - shares, 0.5))
         return np.where(self._company[:, None] >= _LEAST_COMPANY, residuals, steps)
 
     def products(self, steps: FloatArray, lag: int) -> tuple[FloatArray, FloatArray]:
@@ -96,6 +99,16 @@ class Moves:
         products, pairs = zip(*(self.products(steps, lag) for lag in range(lags + 1)), strict=True)
         totals = [self._by_cell(values) for values in (path, self._elapsed, distance, far >= 0)]
         return Sums._make([*totals, np.column_stack(products), np.column_stack(pairs)])
+
+
+def cell_weights(squares: FloatArray, counts: FloatArray) -> FloatArray:
+    """1 / √(m² + 4M²), for a cell's mean squared step m and the median M of that.
+
+    Equal weights let a few fast cells decide. Ordinary cells must still count about equally: one that kept a fast
+    course by chance would otherwise count for less, which shortens the persistence.
+    """
+    own = np.nan_to_num(ratio(squares, counts))
+    return 1 / np.hypot(own, 2 * np.median(own[own > 0])) if own.any() else np.ones(len(own))
 
 
 def _totals(group: IntArray, values: FloatArray) -> FloatArray:

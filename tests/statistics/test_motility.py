@@ -47,6 +47,12 @@ def test_errors_of_tracking_leave_persistence(name):
     assert plain["low"] < spoilt["value"] < plain["high"]
 
 
+def test_one_fast_cell_lends_no_persistence_to_those_that_wobble_beside_it():
+    wobbling = prwv.simulate(**WALK | {"tau_p": 0.05}, cells=30, frames=200, seed=1)
+    course = np.where(wobbling.cell[:, None] == 0, 10 * wobbling.t[:, None], 0)
+    assert not measured(replace(wobbling, positions=wobbling.positions + course)).loc["persistence", "resolved"]
+
+
 def test_intervals_cover_the_truth_with_few_cells():
     step = math.sqrt(np.pi / 4 * prwv.theory.msd([2.0], v0=1, tau_p=10, noise=0.3)[0])
     tables = [measured(prwv.simulate(**WALK, cells=8, frames=100, seed=seed)) for seed in range(100)]
