@@ -1,6 +1,6 @@
 """How well the measured quantities hold up.
 
-python benchmarks/measured.py scenes             # bias and coverage of persistence, 20 seeds of each scene
+python benchmarks/measured.py scenes             # bias and coverage of persistence
 python benchmarks/measured.py halves FILE...     # how often random halves of a real condition are called different
 """
 
@@ -19,15 +19,15 @@ from prwv_infer.assessment.measurement import estimate_effects, measure
 from prwv_infer.statistics.motility import QUANTITIES
 
 SCENES = ("plain", "outliers", "swaps", "dead", "blur", "shake", "drift", "pixels", "clicks")
-SEEDS, SPLITS = 20, 40
+SPLITS = 40
 
 
-def on_scenes():
+def on_scenes(seeds):
     """Print a row for each scene."""
     print("| Scene | Bias | Sd | Covered |\n|---|---|---|---|")
     for name in SCENES:
         true = scenes.truth(name).persistence
-        rows = [prwv.measure(scenes.scene(name, 1000 + seed)).iloc[1] for seed in range(SEEDS)]
+        rows = [prwv.measure(scenes.scene(name, 1000 + seed)).iloc[1] for seed in range(seeds)]
         errors = np.array([row["value"] / true - 1 for row in rows])
         covered = sum(row["low"] <= true <= row["high"] for row in rows)
         print(f"| `{name}` | {errors.mean():+.1%} | {errors.std(ddof=1):.1%} | {covered} |", flush=True)
@@ -67,9 +67,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("study", choices=("scenes", "halves"))
     parser.add_argument("files", nargs="*", type=Path)
+    parser.add_argument("--seeds", type=int, default=20)
     args = parser.parse_args()
     warnings.simplefilter("ignore", prwv.PrwvWarning)
-    on_scenes() if args.study == "scenes" else on_halves(args.files)
+    on_scenes(args.seeds) if args.study == "scenes" else on_halves(args.files)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ from prwv_infer.statistics.direction import chemotaxis
 from prwv_infer.tracks import Tracks
 
 # A verdict warns if one of these is sensitive to its prior. The checks and the report name the other parameters too.
-_QUOTED = ("v0", "tau_p", "median_persistence")
+_QUOTED = ("v0", "tau_p", "median_persistence", "b")
 
 
 def measured_entries(experiment: Experiment) -> dict[str, Any]:

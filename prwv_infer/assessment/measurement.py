@@ -62,6 +62,7 @@ def estimate_effects(measured: Measurement, tracks: Mapping[Any, Tracks], refere
         still = [each for each in (name, reference) if measured.conditions[each].still]
         found.rows.extend(rows.values())
         found.findings.append(Finding("effect", match=match, rows=rows, still=still))
+    found.findings.sort(key=lambda each: not any(row["clear"] for row in each.rows.values()))
     if lone := [dish for dish in measured.dishes if dish not in dishes]:
         found.doubts.append(Finding("caveat", "lone", dishes=lone))
     found.doubts.extend(_unlike(tracks, reference))

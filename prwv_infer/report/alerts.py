@@ -15,7 +15,7 @@ from prwv_infer.words import number
 STOP, RISK, MILD = LEVELS = ("stop", "risk", "mild")
 # The line for a verdict's other warnings, by words that they hold.
 _DOUBTS = {
-    "tracking by hand": "Tracking by hand puts speed and persistence at risk{}.",
+    "tracking by hand": "Tracking by hand puts the fitted speed and persistence at risk{}.",
     "": "There are doubts about the fit{}.",
 }
 # Warnings about the data and the contrasts come as text. Any that is not named here counts as a risk.
@@ -132,7 +132,7 @@ def _of_conditions(run: Run) -> Iterator[Alert]:
     level, failing = (MILD, MILD) if run.measurement else (level, RISK)
     wrong = [measured.unquotable(each.verdict.get("reproduction", ())) for each in run.conditions if not each.still]
     unquotable = listed(list(dict.fromkeys(name for names in wrong for name in names)))
-    lead = f"The model does not reproduce what was measured{{}}. Do not quote its {unquotable} where the table says so."
+    lead = f"The model misses some of what was measured{{}}. Do not quote its {unquotable} where the table says so."
     yield from merged(STOP, lead.replace(" where the table says so", "") if run.alone else lead, _unreproduced)
     factor = f"{'' if run.alone else 'up to '}a factor of {number(worst, 2)}"
     yield from merged(level, f"The model misses how far cells spread{{}}, by {factor}.", missed("far"))

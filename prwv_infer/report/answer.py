@@ -39,10 +39,10 @@ def findings(run: Run) -> list[str]:
         told = [found for found in told if found["answer"] or found["kind"] not in _ONLY_IF_FOUND]
         told = told or [found for each in conditions for found in each.of_kind("choice")]
         going = [found["text"] for found in told if found["kind"] == "direction"]
-        return [*going, *sentences, *(found["text"] for found in told if found["kind"] != "direction")]
+        return [*_in_order(run, going, sentences), *(found["text"] for found in told if found["kind"] != "direction")]
     if run.contrast:
         sentences += run.measurement.get("second_opinion", ()) if run.measurement else _changes(run.contrast)
-    sentences = [*filter(None, [direction.lead(run.headings, run.directed_contrasts)]), *sentences]
+    sentences = _in_order(run, list(filter(None, [direction.lead(run.headings, run.directed_contrasts)])), sentences)
     if not conditions:
         return sentences
     answers = {claim: _across(conditions, key) for key, (claim, _) in _QUESTIONS.items()}
@@ -50,6 +50,12 @@ def findings(run: Run) -> list[str]:
     if unsettled := [claim for claim, text in answers.items() if text is None]:
         sentences.append(f"It is not settled whether {', or whether '.join(unsettled)}.")
     return [*sentences, *_stuck(conditions), *_duels(conditions)]
+
+
+def _in_order(run: Run, going: list[str], motility: list[str]) -> list[str]:
+    """What was measured leads, unless the user named a stimulus and so asked about direction."""
+    asked = not run.measurement or any(each.found["stimulus"] for each in run.directed)
+    return [*going, *motility] if asked else [*motility, *going]
 
 
 def allowed_for(run: Run) -> str:

@@ -64,7 +64,6 @@ def sample(found: Finding) -> str:
 def clicks(found: Finding) -> str:
     return (
         f"Positions seem to be held until the cell has moved about {number(found.threshold, 2)} {found.unit}, as in "
-        f"tracking by hand ({found.zero_share:.0%} of the steps are zero). No model describes that exactly, so speed "
-        "and persistence are at risk; the diffusion coefficient is the safer number. Using fewer frames (--every) "
-        "lessens it."
+        f"tracking by hand ({found.zero_share:.0%} of the steps are zero). No model describes that exactly, so the "
+        "fitted speed and persistence are at risk. Quote the measured ones."
     )

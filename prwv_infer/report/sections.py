@@ -44,6 +44,7 @@ def run_figures(run: Run, gallery: Gallery) -> dict[str, Picture | None]:
     if run.measurement:
         curves = run.measurement["conditions"]
         found["autocorrelation"] = gallery.compose("autocorrelation", measured_charts.autocorrelations, run, curves)
+    if len({(row["condition"], row["replicate"]) for row in run.measured}) > 1:
         found["dishes"] = gallery.compose("measured", measured_charts.dishes, run, paper=True)
     leading = leading_figure(run)
     found["answer"] = (

@@ -104,7 +104,7 @@ def test_a_model_that_misses_a_second_time_scale_is_not_to_be_quoted(tmp_path, n
     assert (control["reproduces"], mixed["reproduces"]) == (True, False)
     results = {row["quantity"]: row["result"] for row in mixed["reproduction"]}
     assert (results["speed"], results["persistence"]) == ("within", "beyond")
-    assert result.warnings[0].startswith("The model does not reproduce what was measured in two scales.")
+    assert result.warnings[0].startswith("The model misses some of what was measured in two scales.")
     assert "do not quote the fitted persistence" in result.warnings[0]
     assert all(words in result.findings[1] for words in ("ratios disagree", "persistence in two scales"))
 

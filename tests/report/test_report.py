@@ -99,7 +99,7 @@ def test_warnings_are_merged_across_conditions_and_ranked(results):
     run.data["warnings"] = ["Successive steps tend to reverse (-0.2).", "The stage shakes (0.5).", "Links swap. Look."]
     found = alerts.alerts(run)
     levels = {alert.lead: alert.level for alert in found}
-    assert found[0].lead.startswith("The model does not reproduce what was measured")
+    assert found[0].lead.startswith("The model misses some of what was measured")
     assert [alert.level for alert in found] == sorted(levels.values(), key=["stop", "risk", "mild"].index)
     assert levels["The tracks may bias the fit: the stage shakes; links swap."] == "risk"
     assert levels["Speed or persistence leans on its prior in every condition."] == "risk"
@@ -118,11 +118,10 @@ def test_the_first_screen_follows_the_verdicts_findings_and_headline(results):
         condition.verdict.update(speed_varies=True, persistence_varies=None, changes_in_time=treated)
 
     run = changed(results, tell)
-    lead, *rest = answer.findings(run)
+    ratios, opinion, lead, *rest = answer.findings(run)
+    assert [ratios, opinion] == [*run.measurement["sentences"], *run.measurement["second_opinion"]]
     assert lead.startswith(f"{DRUG}: Cells move along +x. In control they show no common direction. Velocity along")
     assert rest == [
-        *run.measurement["sentences"],
-        *run.measurement["second_opinion"],
         "Cells differ in speed in both conditions.",
         f"A cell's motion changes along its track in {DRUG}; there is no evidence of that in control.",
         "It is not settled whether cells differ in persistence.",
