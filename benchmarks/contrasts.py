@@ -18,8 +18,8 @@ import prwv_infer as prwv
 from prwv_infer.analysis import contrasts
 from prwv_infer.assessment.conditions import design
 from prwv_infer.assessment.conditions.ratios import Replicate
-from prwv_infer.running.jobs import options_by_model, run_jobs
-from prwv_infer.running.runner import run_tasks, task_seed
+from prwv_infer.running.jobs import Job, options_by_model, run_jobs
+from prwv_infer.running.workers import run_tasks, task_seed
 
 DESIGNS = {"paired": True, "unpaired": False}
 
@@ -51,7 +51,8 @@ def analysed(task: tuple[float, float, str, int]) -> list[dict]:
     factor, spread, name, seed = task
     started, model = time.process_time(), prwv.Model.named(name)
     tracks = experiment(factor, spread, 2 if model.persistence_varies else None, seed)
-    jobs = contrasts.replicate_jobs(design.dishes(tracks), model, options_by_model(model, {"draws": 500})[model], seed)
+    options = options_by_model(model, {"draws": 500})[model]
+    jobs = {dish: Job(own, model, options, task_seed(seed, dish)) for dish, own in design.dishes(tracks).items()}
     replicates = {outcome.key: Replicate.of(outcome.value) for outcome, _ in run_jobs(jobs, cores=1)}
     rows = []
     for label, paired in DESIGNS.items():

@@ -15,7 +15,9 @@ import scenes
 
 import prwv_infer as prwv
 from prwv_infer.analysis.measuring import lags_for
-from prwv_infer.assessment.measurement import estimate_effects, measure
+from prwv_infer.assessment.conditions.effects import estimate_effects
+from prwv_infer.assessment.conditions.question import Question
+from prwv_infer.assessment.measurement import measure
 from prwv_infer.statistics.motility import QUANTITIES
 
 SCENES = ("plain", "outliers", "swaps", "dead", "blur", "shake", "drift", "pixels", "clicks")
@@ -41,7 +43,10 @@ def split(tracks, share, rng):
     movies = np.array(tracks.movies()[1])[tracks.movies()[0]]
     tracks = replace(tracks, labels=tracks.labels[["track"]].assign(movie=movies))
     parts = {name: tracks.select(np.sort(cells)) for name, cells in parts.items()}
-    return estimate_effects(measure(parts, lags_for(tracks, list(parts.values()), None, None)), parts, "a", True).rows
+    measured = measure(parts, lags_for(tracks, list(parts.values()), None, None))
+    sides = np.where(np.isin(np.arange(len(tracks)), order[:half]), "a", "b")
+    question = Question(replace(tracks, labels=tracks.labels.assign(condition=sides)), "a", [], True)
+    return estimate_effects(question, measured, {}, None).rows
 
 
 def on_halves(files):

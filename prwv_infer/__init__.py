@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from prwv_infer.analysis.condition import check as check
     from prwv_infer.analysis.condition import compare as compare
     from prwv_infer.analysis.contrasts import contrast as contrast
+    from prwv_infer.analysis.measuring import effects as effects
     from prwv_infer.analysis.measuring import measure as measure
     from prwv_infer.analysis.planning import plan as plan
     from prwv_infer.analysis.result import Analysis as Analysis
@@ -44,6 +45,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "analyse": "analysis.whole",
     "measure": "analysis.measuring",
+    "effects": "analysis.measuring",
     "Analysis": "analysis.result",
     "InputError": "errors",
     "PrwvWarning": "errors",

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from prwv_infer.errors import InputError
 from prwv_infer.inference.result import Fit
-from prwv_infer.report import cell_charts, check_charts, contrast_charts, direction_charts, tail_charts
+from prwv_infer.report import cell_charts, check_charts, contrast_charts, design_charts, direction_charts, tail_charts
 from prwv_infer.report.checks import Checks
 from prwv_infer.report.contrasts import Contrast
+from prwv_infer.report.effects import Effects
 from prwv_infer.report.verdicts import Comparison
 from prwv_infer.tracks import Tracks
 
@@ -18,6 +19,7 @@ __all__ = [
     "check",
     "comparison",
     "contrast",
+    "effects",
     "msd",
     "population",
     "prior_posterior",
@@ -32,6 +34,7 @@ _MADE_BY = {
     Checks: "check",
     Comparison: "compare",
     Contrast: "contrast",
+    Effects: "effects",
     pd.DataFrame: "tail_shape",
 }
 
@@ -85,6 +88,16 @@ def contrast(contrast: Contrast, parameter: str | None = None, *, ax: Axes | Non
 def replicates(contrast: Contrast, parameter: str = "v0", *, ax: Axes | None = None) -> Axes:
     """Cells within replicates within conditions. Cells are shown for `v0` and `median_persistence`, if these vary."""
     return _draw(contrast_charts.replicates, ax, _of(Contrast, contrast), parameter)
+
+
+def effects(effects: Effects, quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The dishes against a design's number, factor or dose, with the fit. By default, of the most telling quantity."""
+    if (chart := _of(Effects, effects)._found.chart) is None:
+        raise InputError("This figure needs a design or a dose. Give effects one, such as design='condition'.")
+    known = list(dict.fromkeys(row["quantity"] for row in chart["dishes"]))
+    if quantity is not None and quantity not in known:
+        raise InputError(f'This figure has nothing on "{quantity}". Choose from {", ".join(known)}.')
+    return _draw(design_charts.panel, ax, chart, quantity or design_charts.shown(chart)[0])
 
 
 def tail_shape(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

@@ -63,6 +63,8 @@ class Tracks:
         notes: What was understood, assumed and left out on the way here, as sentences.
         source: Files, formats, columns and filters, as plain JSON values.
         truth: For simulated tracks, one row per cell with its true parameters.
+        variables: One row of text per track, with the further columns of its table or sample sheet that divide the
+            tracks into groups, such as a genotype or a dose. A saved fit does not keep them.
     """
 
     t: FloatArray
@@ -74,6 +76,7 @@ class Tracks:
     notes: tuple[str, ...] = ()
     source: Mapping[str, Any] = field(default_factory=dict)
     truth: pd.DataFrame | None = None
+    variables: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         # Compiled kernels index these arrays unchecked, so nothing inconsistent may get past here.
@@ -112,6 +115,7 @@ class Tracks:
         rows: IntArray | None = None,
         min_points: int = MIN_POINTS,
         notes: Sequence[str] = (),
+        variables: pd.DataFrame | None = None,
         **rest: Any,
     ) -> "Tracks":
         """Group and sort loose points. `labels` has one row per point; equal rows belong to one track.
@@ -141,12 +145,13 @@ class Tracks:
             order = order[~short[cell[order]]]
         offsets = np.concatenate([[0], np.cumsum(lengths[~short])])
         first = order[offsets[:-1]]
-        labels = labels.iloc[first if rows is None else rows[first]]
+        first = first if rows is None else rows[first]
         return cls(
             t=times[order],
             positions=np.asarray(positions, dtype=float).take(order, axis=0),
             offsets=offsets,
-            labels=labels[["track", *columns[:-1]]].astype(str).reset_index(drop=True),
+            labels=labels.iloc[first][["track", *columns[:-1]]].astype(str).reset_index(drop=True),
+            variables=None if variables is None else variables.iloc[first].reset_index(drop=True),
             frame=None if frame is None else np.asarray(frame, dtype=np.int64)[order],
             notes=tuple(notes),
             **rest,
@@ -209,15 +214,16 @@ class Tracks:
         return np.array(index, dtype=np.int64), [" / ".join(labels) for labels in found]
 
     def select(self, cells: ArrayLike | None = None, **labels: str | None) -> "Tracks":
-        """Some of the tracks: by index or mask, by label as in `condition="control"`, or both."""
+        """Some of the tracks: by index or mask, by label or variable as in `condition="control"`, or both."""
         chosen = np.arange(len(self)) if cells is None else np.atleast_1d(np.arange(len(self))[np.asarray(cells)])
+        columns = self._described()
         for name, value in labels.items():
             if value is None:
                 continue
-            known = list(self.labels[name].unique()) if name in self.labels else []
+            known = list(columns[name].unique()) if name in columns else []
             if str(value) not in known:
                 raise InputError(f'There is no {name} "{value}". The tracks have: {", ".join(known[:20]) or "none"}.')
-            chosen = chosen[self.labels[name].to_numpy()[chosen] == str(value)]
+            chosen = chosen[columns[name].to_numpy()[chosen] == str(value)]
         lengths = self.lengths[chosen]
         offsets = np.concatenate([[0], np.cumsum(lengths)])
         rows = np.arange(offsets[-1]) + np.repeat(self.offsets[chosen] - offsets[:-1], lengths)
@@ -229,18 +235,25 @@ class Tracks:
             labels=self.labels.iloc[chosen].reset_index(drop=True),
             frame=None if self.frame is None else self.frame[rows],
             truth=None if self.truth is None else self.truth.iloc[chosen].reset_index(drop=True),
+            variables=None if self.variables is None else self.variables.iloc[chosen].reset_index(drop=True),
         )
+
+    def _described(self) -> pd.DataFrame:
+        """The labels, and then the variables."""
+        if self.variables is None:
+            return self.labels
+        return self.labels.join(self.variables.drop(columns=list(self.labels), errors="ignore"))
 
     def to_frame(self) -> pd.DataFrame:
         """The tidy table, one row per point, with units in the headers."""
-        labels = self.labels.iloc[self.cell].reset_index(drop=True)
+        labels = self._described().iloc[self.cell].reset_index(drop=True)
         table = labels[["track"]].copy()
         if self.frame is not None:
             table["frame"] = self.frame
         table[f"t [{self.units.time}]"] = self.t
         for axis, values in zip("xyz", self.positions.T, strict=False):
             table[f"{axis} [{self.units.space}]"] = values
-        return table.join(labels.drop(columns="track"))
+        return table.join(labels.drop(columns=list(table), errors="ignore"))
 
     @cached_property
     def fingerprint(self) -> str:

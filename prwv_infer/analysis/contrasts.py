@@ -9,8 +9,9 @@ import pandas as pd
 from prwv_infer.analysis.condition import check
 from prwv_infer.analysis.experiment import at_one_interval
 from prwv_infer.assessment.conditions import design, ratios
-from prwv_infer.assessment.conditions.design import Dish
+from prwv_infer.assessment.conditions.design import Design, Dish
 from prwv_infer.assessment.conditions.ratios import Replicate
+from prwv_infer.assessment.conditions.reference import chosen_reference
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.errors import InputError, warn
 from prwv_infer.model import Model
@@ -59,7 +60,7 @@ def contrast(
         raise InputError("contrast needs the Tracks of all the conditions, from read_tracks. It makes its own fits.")
     model = Model.named(model)
     settings = options_by_model(model, options)[model]
-    reference, notes = design.chosen_reference(tracks.conditions, reference)
+    reference, notes = chosen_reference(tracks.conditions, reference)
     seed = chosen_seed(seed, None)
     tracks, thinning = at_one_interval(tracks)
     dishes = design.dishes(tracks)
@@ -99,6 +100,7 @@ def assemble(
     paired: bool,
     notes: Sequence[Finding] = (),
     misfits: Mapping[Dish, str] | None = None,
+    may_screen: bool = True,
 ) -> Contrast:
     """The contrasts, given each replicate's fit or why it has none. `misfits` says where the model fails a check."""
     found = {dish: _LONE if not isinstance(own, str) and len(own.cells) == 1 else own for dish, own in found.items()}
@@ -108,14 +110,12 @@ def assemble(
     if reference not in conditions or len(conditions) < 2:
         left_out = [f"{design.dish_name(dish)} could not be fitted. {error}" for dish, error in failures.items()]
         raise InputError(" ".join(["A contrast needs fits of the reference and of another condition.", *left_out[:3]]))
-    matches = {
-        name: design.matched(list(replicates), name, reference, paired) for name in conditions if name != reference
-    }
-    rows = {name: ratios.ratios(replicates, match, task_seed(seed, name, reference)) for name, match in matches.items()}
-    changes = {name: ratios.change(replicates, match, rows[name]) for name, match in matches.items()}
-    remarks = [Finding("caveat", "model", model=model.name), *ratios.remarks(replicates, list(matches.values()))]
+    compared = Design.of_conditions(list(replicates), reference, paired, may_screen)
+    rows = ratios.ratios(replicates, compared, reference)
+    changes = {name: ratios.change(replicates, compared.match(name), own) for name, own in rows.items()}
+    remarks = [Finding("caveat", "model", model=model.name), *ratios.remarks(replicates, compared)]
     remarks += [Finding("caveat", "states")] * model.has("states")
-    doubts = ratios.doubts(replicates, list(matches.values()))
+    doubts = ratios.doubts(replicates, compared)
     doubts += [Finding("caveat", "failed", dishes=[dish], error=error) for dish, error in failures.items()]
     if misfits:
         worst = next(iter(misfits.values()))

@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prwv_infer.analysis.measuring import lags_for
+from prwv_infer.analysis.measuring import headings_of, lags_for
 from prwv_infer.analysis.options import Options, Settings
 from prwv_infer.arrays import FloatArray
-from prwv_infer.assessment.conditions.design import chosen_reference
+from prwv_infer.assessment.conditions.effects import Effects, estimate_effects
+from prwv_infer.assessment.conditions.question import Question, asked
+from prwv_infer.assessment.conditions.reference import chosen_reference
 from prwv_infer.assessment.corrections import corrections, inspect
 from prwv_infer.assessment.direction import Heading
 from prwv_infer.assessment.findings import Finding
-from prwv_infer.assessment.measurement import Effects, Measurement, estimate_effects, measure
+from prwv_infer.assessment.measurement import Measurement, measure
 from prwv_infer.assessment.ranking import richness
 from prwv_infer.errors import InputError
+from prwv_infer.io.variables import suggestion
 from prwv_infer.model import TERMS, Model
 from prwv_infer.running.jobs import Job, objection
 from prwv_infer.statistics import subsets
@@ -27,6 +30,7 @@ from prwv_infer.tracks import Tracks
 
 # The warnings about the tracks that concern only a model of the cells.
 _FOR_MODELS = ("pixels", "stuck", "drift", "resolution")
+_FOR_TRACKS = ("direction", "interval", "window", "design", "dose")
 type Data = Tracks | pd.DataFrame
 
 
@@ -56,14 +60,14 @@ class Experiment:
     """The data, and all that is decided about them before any fit.
 
     Attributes:
-        data: As they were read.
+        data: As they were read, but for conditions that a design divides.
         conditions: By name, which is None if the data have no conditions.
         models: The models that every condition gets, each with its options of `fit`; none if they are only measured.
-        measured: The speed, persistence and displacement of all the cells, and in `effects` their ratios.
+        measured: The speed, persistence and displacement of all the cells, and in `effects` what changes them.
         corrections: A finding for each thing that every condition is corrected for.
         selection: Findings on the frames and cells that are used, where those are not all.
         warnings: Features of the tracks that may spoil a fit.
-        reference: The condition that the others are compared with, and in `notes` how it was chosen.
+        question: What is asked of them. A bare MSD curve has none.
         towards: Where the stimulus lies.
     """
 
@@ -75,9 +79,7 @@ class Experiment:
     corrections: Sequence[Finding] = ()
     selection: Sequence[Finding] = ()
     warnings: Sequence[str] = ()
-    reference: str | None = None
-    notes: Sequence[Finding] = ()
-    paired: bool = True
+    question: Question | None = None
     towards: FloatArray | None = None
 
     @property
@@ -101,28 +103,33 @@ class Experiment:
 
 def prepare(data: Data, options: Options) -> Experiment:
     """Measure the cells, and decide the recipe. That depends on the data and the options alone, and not on the seed."""
-    names = data.conditions if isinstance(data, Tracks) else [None]
-    compared = len(names) > 1 or options.reference is not None
-    reference, notes = chosen_reference(names, options.reference) if compared else (None, [])
     if not isinstance(data, Tracks):
-        for name in (name for name in ("direction", "interval", "window") if getattr(options, name) is not None):
+        if options.reference is not None:
+            chosen_reference([None], options.reference)
+        for name in (name for name in _FOR_TRACKS if getattr(options, name) is not None):
             raise InputError(f"A{'n' * (name[0] == 'i')} {name} needs tracks, and this is an MSD curve. Leave it out.")
         return Experiment(data, {None: Condition(data, data)}, options.settings())
+    question = asked(data, options.reference, options.paired, options.design, options.dose)
     towards = None if options.direction is None else parse_direction(options.direction, data.dims)
-    parts = {name: data.select(condition=name) for name in names}
+    # A design needs no advice to give one.
+    advice = suggestion(data) if question.designed else None
+    data = replace(question.tracks, notes=tuple(note for note in data.notes if note != advice))
+    parts = {name: data.select(condition=name) for name in data.conditions}
     measured = measure(parts, lags_for(data, list(parts.values()), options.interval, options.window))
-    effects = None if reference is None else estimate_effects(measured, parts, reference, options.paired)
-    design: dict[str, Any] = {"reference": reference, "notes": notes, "paired": options.paired, "towards": towards}
-    experiment = Experiment(data, {}, {}, measured, effects, **design)
+    experiment = Experiment(data, {}, {}, measured, question=question, towards=towards)
     if options.fit:
-        return _with_recipe(experiment, data, options)
-    moving = {name: part for name, part in parts.items() if part.steps()[2].any()}
-    headings = {name: Heading(part, stage_motion(part)) for name, part in moving.items()}
-    return replace(
-        experiment,
-        conditions={name: Condition(part, part, headings.get(name)) for name, part in parts.items()},
-        warnings=data_warnings(data, dict.fromkeys(names, _FOR_MODELS)),
-    )
+        experiment = _with_recipe(experiment, data, options)
+    else:
+        headings = headings_of(parts)
+        experiment = replace(
+            experiment,
+            conditions={name: Condition(part, part, headings.get(name)) for name, part in parts.items()},
+            warnings=data_warnings(data, dict.fromkeys(parts, _FOR_MODELS)),
+        )
+    if question.reference is None and not question.designed:
+        return experiment
+    headings = {name: each.heading for name, each in experiment.conditions.items() if each.heading}
+    return replace(experiment, effects=estimate_effects(question, measured, headings, towards))
 
 
 def _with_recipe(experiment: Experiment, data: Tracks, options: Options) -> Experiment:

@@ -1,16 +1,23 @@
-"""`measure`: speed, persistence and displacement, with no model of the cells."""
+"""`measure` and `effects`: speed, persistence and displacement, and what changes them, with no model of the cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from prwv_infer.assessment import measurement
-from prwv_infer.errors import InputError
+from prwv_infer.assessment.conditions.effects import estimate_effects
+from prwv_infer.assessment.conditions.question import asked
+from prwv_infer.assessment.conditions.reference import chosen_reference
+from prwv_infer.assessment.direction import Heading
+from prwv_infer.errors import InputError, warn
 from prwv_infer.io.units import duration
+from prwv_infer.report.effects import Effects
 from prwv_infer.report.measured import rows_of
 from prwv_infer.statistics import subsets
+from prwv_infer.statistics.direction import parse_direction
 from prwv_infer.statistics.motility import FIRST_LAG, Lags, chosen_lags
+from prwv_infer.statistics.stage import stage_motion
 from prwv_infer.tracks import Tracks
 
 
@@ -35,6 +42,50 @@ def measure(
     conditions = {name: tracks.select(condition=name) for name in tracks.conditions}
     lags = lags_for(tracks, list(conditions.values()), interval, window)
     return pd.DataFrame(rows_of(measurement.measure(conditions, lags), tracks.units))
+
+
+def effects(
+    tracks: Tracks,
+    design: str | None = None,
+    dose: str | None = None,
+    *,
+    reference: str | None = None,
+    paired: bool = True,
+    direction: Any = None,
+    interval: str | float | None = None,
+    window: Sequence[str | float] | None = None,
+) -> Effects:
+    """Estimate what changes speed, persistence, displacement and velocity, in one multilevel model of the dishes.
+
+    Args:
+        tracks: From `read_tracks`. The further columns of their table or sample sheet are the variables.
+        design: A formula, such as `"genotype * field"` or `"age"`. Without one, conditions are compared with the
+            reference. A formula is run as code, so give only one that you trust.
+        dose: The column of doses, to which a log-logistic curve is fitted. Any `design` then names the columns that
+            tell several series apart.
+        reference: A condition, or a level of a factor. By default it is the one named like a control.
+        paired: Whether replicates with equal labels belong together, as dishes of one day do.
+        direction: As in `analyse`.
+        interval: As in `measure`.
+        window: As in `measure`.
+    """
+    if not isinstance(tracks, Tracks):
+        raise InputError("effects needs Tracks. Get them from read_tracks.")
+    question = asked(tracks, reference, paired, design, dose)
+    if not question.designed:
+        chosen_reference(tracks.conditions, reference)  # One condition alone is refused.
+    towards = None if direction is None else parse_direction(direction, tracks.dims)
+    conditions = {name: question.tracks.select(condition=name) for name in question.tracks.conditions}
+    measured = measurement.measure(conditions, lags_for(tracks, list(conditions.values()), interval, window))
+    result = Effects(estimate_effects(question, measured, headings_of(conditions), towards), question)
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def headings_of(conditions: Mapping[str | None, Tracks]) -> dict[str | None, Heading]:
+    """The direction of each condition in which any position changes."""
+    return {name: Heading(part, stage_motion(part)) for name, part in conditions.items() if part.steps()[2].any()}
 
 
 def lags_for(tracks: Tracks, conditions: Sequence[Tracks], interval: Any, window: Any) -> Lags:

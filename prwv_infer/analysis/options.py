@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from prwv_infer.assessment.conditions.formula import named_in
 from prwv_infer.errors import InputError
 from prwv_infer.inference.summarised.fitting import MODELS as SUMMARY_MODELS
 from prwv_infer.model import NAMED, TERMS, Model
@@ -30,6 +31,8 @@ class Options:
     all_cells: bool = False
     interval: Any = None
     window: Any = None
+    design: str | None = None
+    dose: str | None = None
     fit: bool = True  # Otherwise the cells are only measured.
 
     def __post_init__(self) -> None:
@@ -38,6 +41,8 @@ class Options:
                 f'There is no correction "{unknown[0]}" to go without. Choose from {", ".join(CORRECTIONS)}.'
             )
         self.settings()
+        if self.design is not None:
+            named_in(self.design)
         if self.direction is not None:
             parse_direction(self.direction, 3)
 

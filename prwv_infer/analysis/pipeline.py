@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from prwv_infer.analysis import contrasts
 from prwv_infer.analysis.condition import Assessment, Task, assess
 from prwv_infer.analysis.experiment import Experiment
-from prwv_infer.assessment import direction
 from prwv_infer.assessment.conditions import design
 from prwv_infer.assessment.conditions.ratios import Replicate
 from prwv_infer.errors import InputError
@@ -27,18 +26,16 @@ class Results(NamedTuple):
     fits: dict[Key, Job]
     assessments: dict[str | None, Assessment]
     contrast: Contrast | None
-    directed_contrasts: list[dict[str, Any]]
 
 
 def run(experiment: Experiment, workspace: Workspace) -> Results:
     """Fit, assess and contrast, unless the cells are only to be measured."""
-    velocities = contrast_velocities(experiment, workspace.seed)
     if not experiment.models:
-        return Results(experiment, {}, {}, None, velocities)
+        return Results(experiment, {}, {}, None)
     fits = fit_models(experiment, workspace)
     assessments = assess_conditions(experiment, fits, workspace)
     contrast = contrast_conditions(experiment, fits, workspace)
-    return Results(experiment, fits, assessments, contrast, velocities)
+    return Results(experiment, fits, assessments, contrast)
 
 
 def condition_jobs(experiment: Experiment, seed: int) -> dict[Key, Job]:
@@ -99,7 +96,7 @@ def assess_conditions(
 
 def contrast_conditions(experiment: Experiment, fits: Mapping[Key, Job], workspace: Workspace) -> Contrast | None:
     """Fit the headline model to each replicate, starting from its condition's fit, and take ratios to the reference."""
-    if experiment.reference is None:
+    if (question := experiment.question) is None or question.reference is None:
         return None
     model, jobs = experiment.headline, dict[Key, Job]()
     found: dict[design.Dish, Replicate | str] = {}
@@ -119,20 +116,13 @@ def contrast_conditions(experiment: Experiment, fits: Mapping[Key, Job], workspa
         workspace.say(f"Fitting {model} to each replicate")
     for key, fit, error in workspace.fit(jobs):
         found[key[:2]] = error or Replicate.of(fit)._replace(still=experiment.still(key[0]))
-    about: dict[str, Any] = {"units": experiment.data.units, "paired": experiment.paired, "notes": experiment.notes}
+    about: dict[str, Any] = {"units": experiment.data.units, "paired": question.paired, "notes": question.notes}
+    about["may_screen"] = not question.designed
     try:
-        return contrasts.assemble(found, experiment.reference, model=model, seed=workspace.seed, **about)
+        return contrasts.assemble(found, question.reference, model=model, seed=workspace.seed, **about)
     except InputError as error:
         workspace.failures.append(Failure("contrast", str(error), model=model.name))
         return None
-
-
-def contrast_velocities(experiment: Experiment, seed: int) -> list[dict[str, Any]]:
-    """The measured mean velocity of each condition, less that of the reference."""
-    headings = {str(name): each.heading for name, each in experiment.conditions.items() if each.heading}
-    if experiment.reference not in headings:
-        return []
-    return direction.contrasts(headings, experiment.reference, experiment.towards, paired=experiment.paired, seed=seed)
 
 
 class _Lazy(Mapping[Any, Task]):

@@ -20,7 +20,7 @@ from prwv_infer.report.wording import first_few
 from prwv_infer.running.workspace import TABLES
 from prwv_infer.tracks import GROUPS
 
-_TEXT = ("track", *GROUPS, "reference", "name", "term", "lags")
+_TEXT = ("track", *GROUPS, "reference", "name", "term", "lags", "series")
 
 
 class Analysis:

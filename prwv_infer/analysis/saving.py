@@ -6,14 +6,17 @@ from prwv_infer.analysis.condition import Assessment, Statement
 from prwv_infer.analysis.experiment import Experiment
 from prwv_infer.analysis.pipeline import Results
 from prwv_infer.assessment.checking.reproduction import reproduces
+from prwv_infer.assessment.conditions.effects import Effects
 from prwv_infer.assessment.direction import directed
-from prwv_infer.assessment.measurement import EFFECT_COLUMNS, second_opinion
+from prwv_infer.assessment.measurement import second_opinion
 from prwv_infer.assessment.verdict import QUESTIONS
 from prwv_infer.files import strict, write_json
 from prwv_infer.inference.fitting import versions
+from prwv_infer.io.variables import suggestion
 from prwv_infer.report import direction as direction  # Its wording.
 from prwv_infer.report import measured, tables
 from prwv_infer.report.contrasts import Contrast
+from prwv_infer.report.effects import described
 from prwv_infer.report.recipe import corrected_for
 from prwv_infer.report.saved import FORMAT
 from prwv_infer.report.wording import say
@@ -28,8 +31,9 @@ _QUOTED = ("v0", "tau_p", "median_persistence", "b")
 def measured_entries(experiment: Experiment) -> dict[str, Any]:
     """The part of `results.json` that is known before any fit."""
     if (found := experiment.measured) is None:
-        return {"measured": [], "effects": [], "measurement": None}
-    rows, findings, doubts = experiment.effects or ([], [], [])
+        return {"measured": [], "effects": [], "dose_response": [], "directed_contrasts": [], "measurement": None}
+    effects, question = experiment.effects or Effects(), experiment.question
+    assert question is not None
     conditions = [
         {
             "condition": name,
@@ -39,11 +43,25 @@ def measured_entries(experiment: Experiment) -> dict[str, Any]:
         }
         for name, own in found.conditions.items()
     ]
-    about = {"reference": experiment.reference, "conditions": conditions, "notes": say(experiment.notes)}
-    about |= {"sentences": say(findings), "warnings": say(doubts), "designs": [each.match.design for each in findings]}
+    about = {
+        "reference": question.reference,
+        "conditions": conditions,
+        "notes": say(question.notes),
+        "remarks": say(effects.remarks),
+        "sentences": say(effects.findings),
+        "warnings": say(effects.doubts),
+        "designs": [each.match.design for each in effects.pairs],
+        "screen": any(each.kind == "hits" for each in effects.findings),
+        "suggestion": "" if question.designed else suggestion(question.tracks),
+        "model": described(effects),
+        "design": question.formula and question.formula.text,
+        "dose": question.dose and question.dose.name,
+        "chart": effects.chart,
+    }
     units = experiment.data.units
+    tables = {"effects": effects.rows, "dose_response": effects.dose_response, "directed_contrasts": effects.directed}
     return strict(
-        {"units": units._asdict(), "measured": measured.rows_of(found, units), "effects": rows, "measurement": about}
+        {"units": units._asdict(), "measured": measured.rows_of(found, units), **tables, "measurement": about}
     )
 
 
@@ -56,12 +74,8 @@ def save(results: Results, workspace: Workspace, command: str) -> dict[str, Any]
     for entry in content["measurement"]["conditions"] if content["measurement"] else ():
         told, summary = directions[entry["condition"]]
         entry |= {"directed": summary, "findings": [each._asdict() for each in told]}
-    for row in results.directed_contrasts:
-        numbers = (row["difference"], row["low"], row["high"], not row["low"] <= 0 <= row["high"])
-        effect = (row["condition"], f"velocity_{row['axis']}", "difference", *numbers)
-        content["effects"].append(dict(zip(EFFECT_COLUMNS, effect, strict=True)))
     if experiment.effects and results.contrast:
-        opinion = second_opinion(experiment.effects, results.contrast.table.to_dict("records"))
+        opinion = second_opinion(experiment.effects.pairs, results.contrast.table.to_dict("records"))
         content["measurement"]["second_opinion"] = say(opinion)
     content = strict(
         {
@@ -72,7 +86,6 @@ def save(results: Results, workspace: Workspace, command: str) -> dict[str, Any]
             "fits": fits,
             "verdicts": [_verdict(experiment, n, each, *directions[n]) for n, each in results.assessments.items()],
             **_contrast(results.contrast),
-            "directed_contrasts": results.directed_contrasts,
             "failures": sorted((each._asdict() for each in workspace.failures), key=str),
             "data": _data(experiment),
             "run": {"command": command, "seed": workspace.seed, "versions": versions()},

@@ -20,7 +20,7 @@ from prwv_infer.analysis.result import Analysis
 from prwv_infer.errors import ComputerError, InputError, PrwvWarning, require_count, warn
 from prwv_infer.inference.summarised.bare_curve import _csv
 from prwv_infer.io import read_tracks
-from prwv_infer.io.tables import parse_header
+from prwv_infer.io.headers import parse_header
 from prwv_infer.io.units import duration
 from prwv_infer.model import Model
 from prwv_infer.progress import progress_bar
@@ -52,6 +52,8 @@ def analyse(
     all_cells: bool = False,
     interval: str | float | None = None,
     window: Sequence[str | float] | None = None,
+    design: str | None = None,
+    dose: str | None = None,
     _command: str | None = None,
     _show: Callable[[Mapping[str, Any]], None] | None = None,
     _show_measured: Callable[[Mapping[str, Any]], None] | None = None,
@@ -80,13 +82,15 @@ def analyse(
         all_cells: Fit the models to all the tracks of a large experiment, and not to a sample.
         interval: As in `measure`. The models are fitted at the same interval.
         window: As in `measure`.
+        design: As in `effects`: a formula of the further columns, such as `"genotype * field"`.
+        dose: As in `effects`: the column of doses.
         **options: Those of `read_tracks`, such as `dt="2 min"`, and of `fit`, such as `draws=2000` or `b=2`.
     """
     # A command passes its own line as `_command`. It prints the measured answer with `_show_measured` before the fits,
     # and the rest with `_show` before the report is drawn. `prwv measure` turns `_fit` off.
     given: dict[str, Any] = {"models": models, "terms": terms or None, "without": without or None, "exposure": exposure}
     given |= {"direction": direction, "reference": reference, "paired": paired and None, "seed": seed}
-    given |= {"all_cells": all_cells or None, "interval": interval, "window": window}
+    given |= {"all_cells": all_cells or None, "interval": interval, "window": window, "design": design, "dose": dose}
     command = _command or _call(data, given | options)
     reading = {name: options.pop(name) for name in _READING if name in options}
     for name, value, least in (("cores", cores, 1), ("seed", seed, 0)):
@@ -97,7 +101,7 @@ def analyse(
         added, options["exposure"] = [*added, "blur"], 0.0  # Its value needs the tracks' unit.
     # Bad options and a folder that is taken are refused now, before a long read.
     asked = Options(names, added, _several(without), options, reference, paired, direction, bool(all_cells))
-    asked = replace(asked, interval=interval, window=window, fit=_fit)
+    asked = replace(asked, interval=interval, window=window, design=design, dose=dose, fit=_fit)
     _require_outside(out, data)
     output_folder(out, overwrite)
     data = _read(data, reading, options)
@@ -109,7 +113,7 @@ def analyse(
         folder = output_folder(out, overwrite)
         with connected(executor) as opened:
             workspace = Workspace(folder, chosen_seed(seed, folder), cores, opened, _say if progress else None)
-            for line in console.opening(data, experiment.warnings) if isinstance(data, Tracks) else ():
+            for line in console.opening(experiment.data, experiment.warnings) if isinstance(data, Tracks) else ():
                 workspace.say(line)
             if _show_measured and experiment.measured:
                 _show_measured(saving.measured_entries(experiment))

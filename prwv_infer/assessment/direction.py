@@ -1,17 +1,13 @@
-"""Whether the cells of a condition go somewhere together, and how their velocity differs between conditions."""
+"""Whether the cells of a condition go somewhere together."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
 
 from prwv_infer.arrays import FloatArray
-from prwv_infer.assessment.conditions import design, hierarchy
 from prwv_infer.assessment.findings import Finding
-from prwv_infer.inference.result import QUANTILES
 from prwv_infer.model.parameter import Scales
 from prwv_infer.statistics import direction
 from prwv_infer.statistics.stage import Stage
@@ -20,8 +16,6 @@ from prwv_infer.tracks import Tracks
 COLUMNS = ("condition", "reference", "axis", "difference", "low", "high", "p_increase", "unit", "design", "replicates")
 _LEAST_DRIFT = 0.03  # Of a cell's step. Anything slower changes no estimate.
 _ANCHORED = 0.9
-_SCATTER = 0.25  # Scale of the prior on the sd between replicates, as a share of the cells' speed along one axis.
-_SCORES, _KNOTS = special.ndtri((np.arange(4000) + 0.5) / 4000), np.linspace(-3.7, 3.7, 149)  # Normal scores.
 
 
 class Heading:
@@ -98,34 +92,3 @@ def directed(heading: Heading, towards: FloatArray | None, v0: float | None, all
     facts |= {"along": heading.velocity(velocity if tracks.dims > 1 else 90 - 90 * np.sign(velocity)).iloc[0]}
     facts |= {"share": share, "response": response, "anchored": heading.anchors is not None, "allowed": allowed}
     return Finding("direction", "present", True, **facts)
-
-
-def contrasts(
-    headings: Mapping[str, Heading], reference: str, towards: FloatArray | None, *, paired: bool, seed: int
-) -> list[dict[str, Any]]:
-    """A row of `COLUMNS` for each condition and axis. A replicate with too few cells for an interval is left out."""
-    every = {dish: None for heading in headings.values() for dish in design.dishes(heading.tracks)}
-    tables = {dish: headings[dish[0]].velocity(towards, dish[1]) for dish in every}
-    tables = {dish: table for dish, table in tables.items() if (table["error"] > 0).all()}
-    rows = []
-    for name in (name for name in headings if name != reference):
-        match = design.matched(list(tables), name, reference, paired)
-        if not (match.treated and match.control):
-            continue
-        pair = [headings[each].tracks for each in (name, reference)]
-        scale = _SCATTER * np.mean([Scales.of(tracks).step / tracks.interval for tracks in pair])
-        about = ("/".join(pair[0].units), match.design, min(len(match.treated), len(match.control)))
-        for place, axis in enumerate(tables[match.treated[0]]["axis"]):
-            sides = ([_draws(tables[dish].iloc[place]) for dish in side] for side in (match.treated, match.control))
-            rng = np.random.default_rng(seed)
-            draws = hierarchy.difference(*sides, paired=match.paired, scale=float(scale), rng=rng)
-            numbers = (*np.quantile(draws, list(QUANTILES.values())), (draws > 0).mean())
-            rows.append(dict(zip(COLUMNS, (name, reference, axis, *numbers, *about), strict=True)))
-    return rows
-
-
-def _draws(row: pd.Series) -> FloatArray:
-    """Even quantiles of the Student's law that gave the row's interval."""
-    return row["velocity"] + row["error"] * np.interp(
-        _SCORES, _KNOTS, stats.t.ppf(special.ndtr(_KNOTS), row["freedom"])
-    )

@@ -14,7 +14,7 @@ from prwv_infer.errors import InputError
 from prwv_infer.model import NAMED, TERMS
 
 # The options that `analyse` takes under the same names.
-SHARED = ("out", "overwrite", "interval", "window", "direction", "reference")
+SHARED = ("out", "overwrite", "interval", "window", "direction", "reference", "design", "dose")
 _PASSED_ON = (
     *(*SHARED, "models", "terms", "without", "exposure", "seed", "cores"),
     *("likelihood", "draws", "chains", "sampler", "lags", "form", "kind", "dims", "cells", "duration", "all_cells"),
@@ -39,6 +39,8 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
         help="lags for persistence, as in 4min,20min; displacement is over the last (default: from the tracks)",
     )
     add = parser.add_argument_group("conditions").add_argument
+    add("--design", metavar="FORMULA", help='effects of further columns, as in "genotype * field" or age')
+    add("--dose", metavar="COLUMN", help="fit a log-logistic curve to the doses in this column")
     add("--reference", metavar="CONDITION", help="what to compare with (default: the control, or else the first)")
     add(
         "--direction",

@@ -69,6 +69,8 @@ def _summary(tracks: "Tracks") -> Iterator[str]:
     import numpy as np
     import pandas as pd
 
+    from prwv_infer.io.points import listing
+
     (space, time), lengths = tracks.units, tracks.lengths
     cell, duration, step = tracks.steps()
     usual = pd.Series(duration).groupby(tracks.movies()[0][cell]).transform("quantile", 0.25, interpolation="lower")
@@ -87,6 +89,8 @@ def _summary(tracks: "Tracks") -> Iterator[str]:
         )
     else:
         yield "Gaps      none"
+    for name, column in () if tracks.variables is None else tracks.variables.items():
+        yield f"Variable  {name}: {listing(column.replace('', '(blank)').unique(), 8)}"
 
 
 def _groups(tracks: "Tracks") -> Iterator[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from prwv_infer.errors import InputError, warn
 from prwv_infer.files import strict
+from prwv_infer.io import variables
 from prwv_infer.io.calibration import calibrate
 from prwv_infer.io.filters import Filters
 from prwv_infer.io.lineages import into_cells
@@ -49,12 +50,16 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log) -> Tracks:
         cells.positions,
         frame=cells.frame,
         rows=cells.cell if present.all() else (np.cumsum(present) - 1)[cells.cell],
+        variables=cells.variables[present],
         min_points=filters.min_points,
         units=movies[0].units,
     )
     for note in tracks.notes:
         log.caution(note)
     tracks = filters.on_tracks(tracks, log)
+    tracks = replace(tracks, variables=variables.of_experiment(tracks.variables))
+    if suggestion := variables.suggestion(tracks):
+        log.note(suggestion)
     if lost := [name for name in cells.labels.get("condition", pd.Series()).unique() if name not in tracks.conditions]:
         log.caution(f"No tracks are left in the condition {listing(lost)}.")
     if cautions := [text for text, serious in log.items() if serious]:
@@ -68,6 +73,7 @@ def _movie(source: Source, points: Points) -> _Movie:
     with about(source.title):
         points, cells = into_cells(points)
         cells, units = calibrate(points, cells, source.calibration)
+    cells = replace(cells, variables=cells.variables.assign(**source.variables))
     record = {
         "name": source.name,
         "sheet": source.sheet,
@@ -158,6 +164,7 @@ def _joined(movies: Sequence[_Movie], log: Log) -> Cells:
     frames = [part.frame for part in parts if part.frame is not None]
     return Cells(
         labels,
+        pd.concat([part.variables for part in parts], ignore_index=True),
         np.concatenate([part.cell + start for part, start in zip(parts, starts, strict=False)]),
         np.concatenate([part.t for part in parts]),
         np.concatenate([part.positions for part in parts]),

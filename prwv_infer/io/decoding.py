@@ -13,6 +13,7 @@ from typing import Any
 from prwv_infer.errors import InputError
 from prwv_infer.io.points import NoPositionsError
 
+SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|xls[xmb]?|ods|xml|mdf|parquet|npy|geff))(\.(gz|bz2|xz))?$", re.I)
 MAX_BYTES = 2 * 10**9
 MAX_RATIO = 200
 _ALWAYS_ALLOWED = 10**8

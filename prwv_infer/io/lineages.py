@@ -7,6 +7,7 @@ from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.errors import InputError
 from prwv_infer.io.points import Cells, Points, count, listing
 from prwv_infer.io.values import not_frames
+from prwv_infer.io.variables import by_track
 from prwv_infer.tracks import order_by_track
 
 
@@ -129,7 +130,7 @@ def _cells(points: Points, labels: pd.DataFrame, cell: IntArray, order: IntArray
     t = _clock(points) if points.t is None else points.t
     positions = points.positions[order] if isinstance(order, slice) else points.positions.take(order, axis=0)
     frame = None if points.frame is None else points.frame[order].astype(np.int64)
-    return Cells(labels, cell[order], t[order], positions, frame)
+    return Cells(labels, by_track(points.variables, cell), cell[order], t[order], positions, frame)
 
 
 def into_cells(points: Points) -> tuple[Points, Cells]:

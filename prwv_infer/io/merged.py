@@ -1,6 +1,6 @@
 """Telling apart the movies of a table that was merged from several, each of which numbers its tracks afresh."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -10,11 +10,13 @@ import pandas as pd
 from prwv_infer.arrays import IntArray
 from prwv_infer.io.points import Points
 
-GROUPING = r"treatment|group|genotype|drug|well|dish|experiment|sample|repeat"
-# Patterns for the keys of headers, from the most telling.
+# Patterns for the keys of headers. Those of movies start with the most telling.
+DISHES = r"well|dish|experiment|sample|repeat"
+FILE_NAMES = r"(source|original)?(movie|video|image|img|file|stack)(file)?(name|path|id)?|source|filename.+"
 MOVIE_NAMES = (
-    r"(source|original)?(movie|video|image|img|file|stack)(file)?(name|path|id)?|source|filename.+",
-    rf"(metadata)?(fov|field|site|series|scene|position|plate|dataset|{GROUPING})(name|id|no|nr|number)?",
+    FILE_NAMES,
+    rf"(metadata)?(fov|field|site|series|scene|position|plate|dataset|treatment|group|genotype|drug|{DISHES})"
+    r"(name|id|no|nr|number)?",
     r"(unique|global)(track|cell)?id",
 )
 
@@ -33,6 +35,14 @@ def _combined(*columns: np.ndarray) -> IntArray:
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
         key = pd.factorize(key * len(distinct) + codes)[0]
     return key
+
+
+def joined(columns: Sequence[pd.Categorical]) -> pd.Categorical:
+    """Each row's names in all the columns, as one name."""
+    key = _combined(*(column.codes for column in columns))
+    first = np.unique(key, return_index=True)[1]
+    names = np.array([" / ".join(str(column[row]) for column in columns) for row in first], dtype=object)
+    return pd.Categorical(names[key])
 
 
 def tell_apart(points: Points, candidates: Mapping[str, Candidate]) -> None:

@@ -56,6 +56,7 @@ class Points:
         space_units: The stated unit of each axis.
         time_unit: The stated unit of `t`.
         groups: Each point's condition, replicate and movie, as far as they are stated.
+        variables: Each point's value in the further columns of its table.
         piece: Where links are known, a number shared by the points of one unbranched piece.
         first: Points that the program marks as the first of a track.
         remedy: Set if one ID can be a whole lineage: says which export has the links.
@@ -73,6 +74,7 @@ class Points:
     space_units: tuple[str | None, ...] = (None, None, None)
     time_unit: str | None = None
     groups: dict[str, pd.Categorical] = field(default_factory=dict)
+    variables: dict[str, pd.Categorical] = field(default_factory=dict)
     piece: IntArray | None = None
     first: BoolArray | None = None
     remedy: str | None = None
@@ -91,6 +93,7 @@ class Points:
             frame=None if self.frame is None else self.frame[rows],
             t=None if self.t is None else self.t[rows],
             groups={name: values[rows] for name, values in self.groups.items()},
+            variables={name: values[rows] for name, values in self.variables.items()},
             piece=None if self.piece is None else self.piece[rows],
             first=None if self.first is None else self.first[rows],
         )
@@ -107,10 +110,11 @@ class Points:
 class Cells:
     """Points in order of track and time. Unlike `Tracks`, a track may still be too short, or empty.
 
-    `cell` gives each point's row in `labels`.
+    `cell` gives each point's row in `labels` and in `variables`.
     """
 
     labels: pd.DataFrame
+    variables: pd.DataFrame
     cell: IntArray
     t: FloatArray
     positions: FloatArray
@@ -130,13 +134,13 @@ class Cells:
     def take(self, rows: BoolArray) -> "Cells":
         """The points in `rows`."""
         frame = None if self.frame is None else self.frame[rows]
-        return Cells(self.labels, self.cell[rows], self.t[rows], self.positions[rows], frame)
+        return Cells(self.labels, self.variables, self.cell[rows], self.t[rows], self.positions[rows], frame)
 
     def cut(self, after: BoolArray) -> "Cells":
         """Start a new track after each marked point. The pieces of track 7 are named 7#1, 7#2 and so on."""
         starts = np.append(True, after | ~self.linked)
         parent = self.cell[starts]
-        labels = self.labels.iloc[parent].reset_index(drop=True)
+        labels, variables = (table.iloc[parent].reset_index(drop=True) for table in (self.labels, self.variables))
         pieces = pd.Series(parent).groupby(parent)
         several = pieces.transform("size") > 1
         number = (pieces.cumcount() + 1).astype(str)
@@ -144,5 +148,5 @@ class Cells:
         while True:
             labels["track"] = names.where(~several, names + mark + number)
             if not labels.duplicated().any():
-                return replace(self, labels=labels, cell=np.cumsum(starts) - 1)
+                return replace(self, labels=labels, variables=variables, cell=np.cumsum(starts) - 1)
             mark += "#"

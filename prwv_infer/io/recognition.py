@@ -7,8 +7,9 @@ from prwv_infer.errors import InputError
 from prwv_infer.io.formats import layout_of, positional, side_by_side
 from prwv_infer.io.formats.trackers import STAMPS, TIDY
 from prwv_infer.io.grids import Grid
+from prwv_infer.io.headers import parse_header
 from prwv_infer.io.points import NoPositionsError, Points, listing
-from prwv_infer.io.tables import Plan, Table, parse_header
+from prwv_infer.io.tables import Plan, Table
 from prwv_infer.io.values import looks_numeric
 
 Overrides = Mapping[str, str | int | None]

@@ -1,15 +1,20 @@
-"""A table that lists track files with their condition, replicate and calibration."""
+"""A table that lists track files with their condition, replicate, calibration and any further variables."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import pandas as pd
+
 from prwv_infer.errors import InputError
 from prwv_infer.io.calibration import Calibration
+from prwv_infer.io.decoding import SUFFIXES
 from prwv_infer.io.formats.trackers import TIDY
 from prwv_infer.io.grids import Grid
+from prwv_infer.io.headers import parse_header
 from prwv_infer.io.points import listing
-from prwv_infer.io.tables import Layout, parse_header
-from prwv_infer.io.values import as_text, looks_numeric
+from prwv_infer.io.tables import Layout
+from prwv_infer.io.values import as_text, looks_numeric, names
+from prwv_infer.io.variables import with_decimal_points
 from prwv_infer.tracks import GROUPS
 
 _LAYOUT = Layout(
@@ -34,6 +39,7 @@ class Sample(NamedTuple):
     sheets: list[str]
     labels: dict[str, str]
     calibration: Calibration
+    variables: dict[str, str]
 
 
 def _header(grid: Grid) -> tuple[int, dict[str, int]] | None:
@@ -44,11 +50,17 @@ def _header(grid: Grid) -> tuple[int, dict[str, int]] | None:
         if len(TIDY.candidates(keys).keys() & {"track", "frame", "t", "x", "y"}) > 2:
             return None
         roles = {role: columns[0] for role, columns in _LAYOUT.candidates(keys).items()}
-        if found is None and "file" in roles and len(roles) > 1:
+        if found is None and "file" in roles and (len(roles) > 1 or _lists_files(grid, index, roles["file"])):
             found = index, roles
         if sum(map(looks_numeric, row)) > 2:
             break
     return found
+
+
+def _lists_files(grid: Grid, index: int, column: int) -> bool:
+    """Whether a column holds the names of files, and has other columns beside it."""
+    files = [cell for row in grid.head[index + 1 :] if (cell := "".join(row[column : column + 1]))]
+    return sum(map(bool, grid.head[index])) > 1 and bool(files) and all(map(SUFFIXES.search, files))
 
 
 def is_one(grid: Grid) -> bool:
@@ -67,15 +79,19 @@ def samples(grid: Grid, default: Calibration) -> Iterator[Sample]:
     assert header is not None
     index, roles = header
     headers = grid.head[index]
-    table = grid.load(index + 1, len(headers), numeric=[], text=list(roles.values()))
+    further = [column for column, name in enumerate(headers) if name and column not in roles.values()]
+    table = grid.load(index + 1, len(headers), numeric=[], text=[*roles.values(), *further])
+    variables = pd.DataFrame(
+        {headers[column]: with_decimal_points(names(table[column]), grid.mark) for column in further}, table.index
+    )
     rows = {
         n: {role: as_text(row[column]) for role, column in roles.items()} for n, row in table.astype(object).iterrows()
     }
     rows = {number: row for number, row in rows.items() if any(row.values())}
     if not rows:
         raise InputError("this sample sheet lists no files. Add one row per file.")
-    if unused := [name for column, name in enumerate(headers) if name and column not in roles.values()]:
-        grid.log.note(f"These columns of the sample sheet are not used: {listing(unused, 10)}.")
+    if further:
+        grid.log.note(f"These columns of the sample sheet are used only by a design: {listing(variables, 10)}.")
     needed = ["file", *(name for name in GROUPS if any(row.get(name) for row in rows.values()))]
     for number, row in rows.items():
         where = f"{grid.row_word} {number}"
@@ -90,4 +106,5 @@ def samples(grid: Grid, default: Calibration) -> Iterator[Sample]:
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         labels = {name: row[name] for name in needed[1:]}
-        yield Sample(where, row["file"], [row["sheet"]] if row.get("sheet") else [], labels, calibration)
+        own = {name: as_text(value) for name, value in variables.loc[number].items()}
+        yield Sample(where, row["file"], [row["sheet"]] if row.get("sheet") else [], labels, calibration, own)

@@ -16,14 +16,12 @@ import pandas as pd
 from prwv_infer.errors import InputError
 from prwv_infer.io import sample_sheet
 from prwv_infer.io.calibration import Calibration
-from prwv_infer.io.decoding import MAX_BYTES, check_size, read_bytes, to_utf8
+from prwv_infer.io.decoding import MAX_BYTES, SUFFIXES, check_size, read_bytes, to_utf8
 from prwv_infer.io.formats import foreign, geff, mtrackj, positional, trackmate_xml
 from prwv_infer.io.grids import FrameGrid, Grid, TextGrid
 from prwv_infer.io.points import Log, NoPositionsError, Points, count, listing
 from prwv_infer.io.recognition import Overrides, read_grid
 from prwv_infer.io.workbooks import is_workbook, sheets
-
-_SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|xls[xmb]?|ods|xml|mdf|parquet|npy|geff))(\.(gz|bz2|xz))?$", re.I)
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,7 @@ class Source:
         implied: Labels from the names of folders and sheets, which yield to the file's own columns.
         stated: Labels from a sample sheet, which replace the file's own columns.
         sheet: For a part of a workbook, the sheet that it is.
+        variables: Its values in the further columns of a sample sheet.
     """
 
     name: str
@@ -47,6 +46,7 @@ class Source:
     stated: Mapping[str, str] = field(default_factory=dict)
     sample_sheet: str | None = None
     sheet: str | None = None
+    variables: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
@@ -76,7 +76,7 @@ def about(title: str) -> Iterator[None]:
 
 def stem(name: str) -> str:
     """A file's name without its ending."""
-    return _SUFFIXES.sub("", name)
+    return SUFFIXES.sub("", name)
 
 
 def expand(item: Any) -> list[Any]:
@@ -128,7 +128,7 @@ def _folder(source: Source, condition: str | None, log: Log) -> Iterator[Part]:
         # A link back to a folder above would never end.
         above = {path.resolve() for path in (home, *home.parents)}
         folders[:] = [n for n in folders if n not in graphs and n[0] not in "._" and (home / n).resolve() not in above]
-        files += [home / name for name in names if _SUFFIXES.search(name) and not name.startswith((".", "~$"))]
+        files += [home / name for name in names if SUFFIXES.search(name) and not name.startswith((".", "~$"))]
         files += [home / name for name in graphs]
     for path in sorted(files):
         inner = path.relative_to(source.content)
@@ -194,7 +194,7 @@ def _samples(source: Source, grid: Grid, log: Log) -> Iterator[Part]:
         file = Source(
             sample.file, path, sample.calibration, source.columns, sample.sheets, {}, sample.labels, source.name
         )
-        yield from open_source(file, log, follow=False)
+        yield from open_source(replace(file, variables=sample.variables), log, follow=False)
 
 
 def _contents(source: Source) -> Iterator[tuple[str | None, Grid | Points]]:

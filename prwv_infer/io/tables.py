@@ -1,10 +1,10 @@
-"""Headers, and the one way in which a table becomes points."""
+"""The one way in which a table becomes points."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -12,32 +12,15 @@ import pandas as pd
 
 from prwv_infer.arrays import BoolArray, FloatArray
 from prwv_infer.errors import InputError
-from prwv_infer.io import clocks, merged, reshaping, values
+from prwv_infer.io import clocks, merged, reshaping, values, variables
 from prwv_infer.io.grids import Grid
+from prwv_infer.io.headers import parse_header
 from prwv_infer.io.points import NoPositionsError, Points, listing
 from prwv_infer.io.units import FRAME, MICRONS, PIXEL, SECONDS, unit_name
 from prwv_infer.tracks import GROUPS
 
 ROLES = ("track", "frame", "t", "x", "y", "z", *GROUPS)
 _KNOWN_UNITS = {*MICRONS, *SECONDS, PIXEL, FRAME}
-
-
-@lru_cache(maxsize=4096)
-def parse_header(header: str) -> tuple[str, str | None]:
-    """A header's key, which ignores case, spacing and punctuation, and its unit: "Position X [µm]" gives
-    ("positionx", "um").
-    """
-    text, unit = unicodedata.normalize("NFKC", header).strip(), None
-    if match := re.fullmatch(r"(.+?)\s*[\[(]([^\[\]()]*)[\])]", text):
-        text, unit = match[1], unit_name(match[2].removeprefix("in "))
-    elif match := re.fullmatch(r"(.+?)(?:[\s_]in)?[\s_/.,]+([^\s_/.,]+)\.?", text):
-        # Only a unit of the right kind counts, for x_min is the edge of a box.
-        is_time = re.fullmatch(r"(.*[\s_])?(d?t|time|interval)", match[1].lower())
-        if (found := unit_name(match[2])) in ((*SECONDS, FRAME) if is_time else ("nm", "um", "mm", PIXEL)):
-            text, unit = match[1], found
-    # The degree sign of Manual Tracking's "Track n°" comes out differently in every code page.
-    text = re.sub(r"^(track|slice)[\s_]*n(?:[^\x00-\x7f]|\?)+$", r"\1n", text.lower())
-    return re.sub(r"[\W_]", "", text), unit
 
 
 @dataclass(frozen=True)
@@ -117,11 +100,12 @@ class Table:
         columns = [*(pair for block in blocks for pair in block.items()), *twins]
         is_text = {role: role in ("track", *GROUPS, *plan.layout.text) for role in plan.roles}
         self._used = {column for _, column in columns}
+        further = [] if plan.blocks else self._further()
         data = grid.load(
             start,
             self._width,
             numeric=[column for role, column in columns if not is_text[role]],
-            text=[column for role, column in columns if is_text[role]],
+            text=[*(column for role, column in columns if is_text[role]), *further],
         )
         if data.empty:
             raise NoPositionsError("it has a header but no rows of numbers. Export the tracks again.")
@@ -138,6 +122,38 @@ class Table:
             ]
             self._data, number = reshaping.without_headings(parts[0], headings)
             self.block = pd.Categorical.from_codes(number - 1, [str(k + 1) for k in range(number.max(initial=1))])
+        self._further_data = data[further].reindex(self._data.index) if further else data[[]]
+
+    def _cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.grid.head[self._start :] if row[column:]]
+
+    def _further(self) -> list[int]:
+        """Unused columns that are named like movies, or whose first cells repeat, as a variable's do."""
+        spare = {k: self._cells(k) for k, header in enumerate(self.plan.headers) if header and k not in self._used}
+        return [k for k, cells in spare.items() if self._movie_rank(k) is not None or 2 * len(set(cells)) <= len(cells)]
+
+    def _movie_rank(self, column: int) -> int | None:
+        key = parse_header(self.plan.headers[column])[0]
+        return next((rank for rank, pattern in enumerate(merged.MOVIE_NAMES) if re.fullmatch(pattern, key)), None)
+
+    @cached_property
+    def _further_names(self) -> dict[int, pd.Categorical]:
+        found = {}
+        for column, cells in self._further_data.items():
+            with suppress(TypeError):  # A DataFrame's cells can be lists, which name nothing.
+                found[column] = values.names(cells)
+        return found
+
+    def _variables(self) -> dict[str, pd.Categorical]:
+        """The further columns, and those that serve as a group under a name of their own."""
+        headers = self.plan.headers
+        roles = self.plan.layout.candidates([parse_header(header)[0] for header in headers])
+        found = self._further_names | {self.plan.roles[name]: self.names(name) for name in GROUPS if name in self}
+        return {
+            values.unguarded(headers[column]): variables.with_decimal_points(names, self.grid.mark)
+            for column, names in sorted(found.items())
+            if headers[column] and not any(column in columns for columns in roles.values())
+        }
 
     def _twins(self) -> list[tuple[str, int]]:
         """Further columns that could fill a role, as when pandas has saved an index beside its column."""
@@ -215,6 +231,7 @@ class Table:
             space_units=tuple(self.units[axis] for axis in axes),
             time_unit=self.units.get("t"),
             groups={name: labels for name in GROUPS if name in self and len((labels := self.names(name)).categories)},
+            variables=self._variables(),
             columns={role: self.headers[role] for role in ROLES if role in self},
             log=self.grid.log,
         )
@@ -254,23 +271,15 @@ class Table:
 
     def _possible_movies(self) -> dict[str, merged.Candidate]:
         """Unused columns that are named like movies or change rarely, and then the blocks."""
-        headers, named, steady = self.plan.headers, [], []
-        spare = [] if self.plan.blocks else [k for k, header in enumerate(headers) if header and k not in self._used]
-        for pattern in merged.MOVIE_NAMES:
-            named += [column for column in spare if re.fullmatch(pattern, parse_header(headers[column])[0])]
-        for column in spare:
-            cells = [row[column] for row in self.grid.head[self._start :] if row[column:]]
-            if column not in named and 3 * sum(a != b for a, b in pairwise(cells)) < len(cells):
-                steady.append(column)
-
-        @cache
-        def load(trusted: bool) -> pd.DataFrame:
-            return self.grid.load(self._start, self._width, [], named if trusted else steady).reindex(self._data.index)
-
-        def column_of(column: int) -> pd.Categorical:
-            return values.names(load(column in named)[column])
-
-        found = {headers[k]: merged.Candidate(k in named, partial(column_of, k)) for k in named + steady}
+        names, ranks = self._further_names, {column: self._movie_rank(column) for column in self._further_names}
+        named = sorted((k for k in names if ranks[k] is not None), key=lambda k: ranks[k] or 0)
+        changes = {k: sum(a != b for a, b in pairwise(self._cells(k))) for k in names if k not in named}
+        steady = [k for k in changes if 3 * changes[k] < len(self._cells(k))]
+        headers = self.plan.headers
+        found = {headers[k]: merged.Candidate(k in named, partial(names.__getitem__, k)) for k in named + steady}
+        if steady[1:]:  # Two factors may name a movie only together.
+            together = partial(merged.joined, [names[k] for k in steady])
+            found[" / ".join(headers[k] for k in steady)] = merged.Candidate(False, together)
         if len(self.block.categories) > 1:
             found["the block"] = merged.Candidate(bool(self.plan.blocks), lambda: self.block)
         return found
@@ -283,8 +292,8 @@ class Table:
                 "If one of them is y, name it with --column y=NAME."
             )
         for name in unused:
-            if re.fullmatch(merged.GROUPING, parse_header(name)[0]):
+            if re.fullmatch(merged.DISHES, parse_header(name)[0]):
                 points.log.note(
-                    f'The column "{name}" is not used. To group the tracks by it, add --column "condition={name}" '
-                    "(or replicate, or movie)."
+                    f'The column "{name}" is not used. To group the tracks by it, add --column "replicate={name}" '
+                    "(or condition, or movie)."
                 )

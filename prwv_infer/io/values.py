@@ -135,11 +135,16 @@ def names(column: pd.Series, *, ids: bool = False) -> pd.Categorical:
     """
     codes, distinct = _coded(column)
     texts = [unicodedata.normalize("NFC", as_text(value)) for value in distinct.tolist()]
-    texts = [text[1:] if text.startswith("'") and re.match(FORMULA, text[1:]) else text for text in texts]
+    texts = [unguarded(text) for text in texts]
     if ids:
         texts = [text if text.isascii() and text.isdigit() else _track_id(text) for text in texts]
     merged, categories = pd.factorize(np.array([text or None for text in texts] + [None], dtype=object))
     return pd.Categorical.from_codes(merged.astype(np.int32)[codes], pd.Index(categories, dtype=str), validate=False)
+
+
+def unguarded(text: str) -> str:
+    """Text without the apostrophe that keeps a spreadsheet from running it as a formula."""
+    return text[1:] if text.startswith("'") and re.match(FORMULA, text[1:]) else text
 
 
 def _track_id(text: str) -> str:

@@ -1,6 +1,7 @@
 """The tidy CSV."""
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,9 +18,10 @@ def write_tracks(tracks: Tracks, path: str | os.PathLike[str], *, overwrite: boo
     """
     if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods", ".parquet", ".xml", ".zip", ".tar", ".zst"):
         raise InputError(f"Tracks are written as CSV, not as {Path(path).suffix}. End the name in .csv or .csv.gz.")
-    labels = tracks.labels.astype(str).apply(lambda column: column.mask(column.str.match(FORMULA), "'" + column))
-    table = replace(tracks, labels=labels).to_frame()
+    labels = tracks._described().astype(str).apply(lambda column: column.mask(column.str.match(FORMULA), "'" + column))
+    table = replace(tracks, labels=labels, variables=None).to_frame()
+    table.columns = ["'" * bool(re.match(FORMULA, name)) + name for name in table]
     # Excel needs a byte-order mark to read other scripts, but it trips simple parsers, so plain text gets none.
-    is_plain = "".join([*tracks.units, *labels.to_numpy().ravel()]).isascii()
+    is_plain = "".join([*tracks.units, *labels, *labels.to_numpy().ravel()]).isascii()
     with atomic(path, overwrite=overwrite) as scratch:
         table.to_csv(scratch, index=False, encoding="utf-8" if is_plain else "utf-8-sig", lineterminator="\n")

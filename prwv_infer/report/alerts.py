@@ -19,7 +19,12 @@ _DOUBTS = {
     "": "There are doubts about the fit{}.",
 }
 # Warnings about the data and the contrasts come as text. Any that is not named here counts as a risk.
-_MILD = ("Successive steps tend to reverse", "Many tracks have fewer than", "Paired contrasts leave out")
+_MILD = (
+    "Successive steps tend to reverse",
+    "Many tracks have fewer than",
+    "Paired contrasts leave out",
+    "Left out of the effects",
+)
 _MOST_DETAILS = 12
 
 
@@ -60,7 +65,7 @@ def alerts(run: Run) -> list[Alert]:
         *(run.measurement["warnings"] if run.measurement else ()),
         *(run.contrast.warnings if run.contrast else ()),
     ]
-    found += [_worded(text, r"\. |: dishes|, so take") for text in dict.fromkeys(of_ratios)]
+    found += [_worded(text, r"\. |: dishes|, so take|, since a") for text in dict.fromkeys(of_ratios)]
     return sorted(found, key=lambda alert: LEVELS.index(alert.level))
 
 

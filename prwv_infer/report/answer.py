@@ -42,7 +42,10 @@ def findings(run: Run) -> list[str]:
         return [*_in_order(run, going, sentences), *(found["text"] for found in told if found["kind"] != "direction")]
     if run.contrast:
         sentences += run.measurement.get("second_opinion", ()) if run.measurement else _changes(run.contrast)
-    sentences = _in_order(run, list(filter(None, [direction.lead(run.headings, run.directed_contrasts)])), sentences)
+    if not (run.measurement or {}).get("design"):  # A design's own sentences tell of velocity.
+        sentences = _in_order(
+            run, list(filter(None, [direction.lead(run.headings, run.directed_contrasts)])), sentences
+        )
     if not conditions:
         return sentences
     answers = {claim: _across(conditions, key) for key, (claim, _) in _QUESTIONS.items()}
@@ -55,7 +58,7 @@ def findings(run: Run) -> list[str]:
 def _in_order(run: Run, going: list[str], motility: list[str]) -> list[str]:
     """What was measured leads, unless the user named a stimulus and so asked about direction."""
     asked = not run.measurement or any(each.found["stimulus"] for each in run.directed)
-    return [*going, *motility] if asked else [*motility, *going]
+    return [*going, *motility] if asked and not run.chart else [*motility, *going]
 
 
 def allowed_for(run: Run) -> str:

@@ -20,8 +20,12 @@ def measured_answer(results: Mapping[str, Any]) -> Iterator[str]:
     """The sentences on what was measured, its table, and the reasons to doubt its ratios."""
     about = results["measurement"]
     yield from (*measured.sentences(results), "")
-    if about["reference"] is not None:
-        yield from (*measured_table(results), "", *about["notes"], *about["warnings"], "")
+    if about["reference"] is not None or about["chart"]:
+        yield from (*measured_table(results), "", *_said(about), "")
+
+
+def _said(about: Mapping[str, Any]) -> list[str]:
+    return [*about["notes"], *about["remarks"], *about["warnings"]]
 
 
 def measured_table(results: Mapping[str, Any]) -> Iterator[str]:
@@ -36,10 +40,10 @@ def measured_table(results: Mapping[str, Any]) -> Iterator[str]:
     return _table(rows)
 
 
-def directions(results: Mapping[str, Any]) -> list[str]:
-    """What was measured of directed motion, if there is any, and a blank line."""
-    lead = direction.lead(results["measurement"]["conditions"], results["directed_contrasts"])
-    return [lead, ""] if lead else []
+def directions(results: Mapping[str, Any], verdicts: Sequence[Mapping[str, Any]] = ()) -> list[str]:
+    """What was measured of directed motion, and a blank line, unless there is none or a design has told of it."""
+    lead = direction.lead(verdicts or results["measurement"]["conditions"], results["directed_contrasts"])
+    return [lead, ""] if lead and not results["measurement"]["design"] else []
 
 
 def summary(results: Mapping[str, Any]) -> Iterator[str]:
@@ -49,8 +53,8 @@ def summary(results: Mapping[str, Any]) -> Iterator[str]:
     corrected = [each["allowed_for"] for each in verdicts[:1] if each["condition"] is not None]
     if recipe := [*results["recipe"]["sentences"], *filter(None, corrected)]:
         yield from (*recipe, "")
-    if len(verdicts) > 1 and (lead := direction.lead(verdicts, results["directed_contrasts"])):
-        yield from (lead, "")
+    if len(verdicts) > 1:
+        yield from directions(results, verdicts)
     if len(verdicts) > MOST_IN_FULL:
         yield from _table([_row(verdict, fits, contrast) for verdict in verdicts])
         yield ""
@@ -65,7 +69,7 @@ def summary(results: Mapping[str, Any]) -> Iterator[str]:
                 yield from (*_estimates(fits[verdict["condition"], verdict["model"]]), "")
     if contrast:
         yield f"== Fitted contrasts with {contrast['reference']} =="
-        told = [*results["measurement"]["notes"], *results["measurement"]["warnings"]]
+        told = _said(results["measurement"])
         yield from results["measurement"].get("second_opinion", ())
         yield from (text for text in contrast["warnings"] if text not in told)
         findings = tuple(f"{name} against " for name in contrast["changes"]) if verdicts[MOST_IN_FULL:] else ()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from prwv_infer.assessment.conditions.design import Match, dish_name
 from prwv_infer.assessment.findings import Finding
-from prwv_infer.report.wording import Worded, first_few, wording
+from prwv_infer.report.wording import Worded, first_few, paired, wording
 from prwv_infer.tracks import Units
 from prwv_infer.words import estimate
 
@@ -37,8 +37,21 @@ _CAVEATS = {
     "there. Use typical_diffusion.",
     "many": "Among {count} conditions, expect up to 1 interval in 20 to exclude 1 by chance alone.",
     "intervals": "The movies were fitted at different frame intervals, which alone can change the estimates.",
-    "unmatched": "Paired contrasts leave out a replicate that the other condition lacks: {dishes}. If equal labels do "
-    "not mean the same day, use paired=False (--unpaired).",
+    "screen": "The ratios' intervals are widened so that all hold at once, over the {count} conditions and the quantities.",
+    "crowd": "The scatter between wells is taken from the conditions themselves, supposing that most have no effect.",
+    "saturated": "With one dish for each combination, the effects speak for these dishes only: dishes and days differ "
+    "even without a treatment, and the intervals do not allow for that. Label the replicates if there are any.",
+    "unreplicated": "There are no replicates, so the dishes' scatter is judged by how far they miss the design. These "
+    "dishes cannot show an effect that the design leaves out, or whether the result holds on another day.",
+    "between_days": "Each day has one value of {name}, so its effect rests on {count} days and not on their dishes. "
+    "Anything else that differed between those days would look the same.",
+    "single_doses": "With one dish for each dose, the doses' own ratios speak for these dishes only: dishes and days "
+    "differ even without a treatment. The curve takes their scatter from how far they miss it.",
+    "shared_doses": "Several conditions share a dose, and one curve is fitted to them all. If they differ in more than "
+    "the dish, name the column that tells them apart with --design.",
+    "unresolved": "There are no effects on {name}, which is not resolved in {dishes}.",
+    "bounded": "Persistence is only bounded in {dishes}. There it counts as lying anywhere within the bound.",
+    "few": "Left out of the effects on velocity: {dishes}, since a velocity needs five cells for an error.",
     "single": "With one replicate per condition, the result for {dishes} speaks for these dishes only: dishes and days "
     "differ even without a treatment, and the intervals do not allow for that.",
     "unconverged": "The fit did NOT converge for {dishes}. Do not use the ratios that rest on it.",
@@ -99,7 +112,11 @@ class Contrast(Worded):
 
 @wording
 def reference(found: Finding) -> str:
-    why = "because it is named like a control" if found.outcome == "named" else "only because it comes first"
+    why = {
+        "named": "because it is named like a control",
+        "design": "because it has the reference levels or the lowest numbers",
+        "first": "only because it comes first",
+    }[found.outcome]
     return f'The reference is "{found.name}", {why}. Choose another with reference (--reference).'
 
 
@@ -107,7 +124,9 @@ def basis(match: Match) -> str:
     """What a comparison of two conditions rests on."""
     return {
         "single": "these dishes only",
-        "paired": f"{len(match.treated)} paired replicates",
+        "paired": paired(match.shared)
+        if match.shared == len(match.treated)
+        else f"{len(match.treated)} and {len(match.control)} replicates, {match.shared} of them paired",
         "unpaired": f"{len(match.treated)} and {len(match.control)} replicates, unpaired",
     }[match.design]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.assessment.findings import Finding
-from prwv_infer.report.wording import first_few, wording
+from prwv_infer.report.wording import first_few, paired, wording
 from prwv_infer.words import estimate, number
 
 _ON_AXIS = np.cos(np.radians(15))
@@ -38,6 +38,11 @@ def direction(found: Finding) -> str:
         sentences.append("The model is not corrected for that, which inflates persistence: add the term drift.")
     still = "Stuck cells stay in place, so it is no drift of the stage."
     return " ".join([*sentences, creep.strip() or (still if found.anchored else f"{_DRIFTING}.")])
+
+
+def along(axis: str) -> str:
+    """As in `along x` or `towards the stimulus`."""
+    return _AXES.get(axis, f"along {axis}")
 
 
 def _velocity(row: Mapping[str, Any], unit: str) -> str:
@@ -81,9 +86,9 @@ def _contrasts(going: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> Itera
     for name in dict.fromkeys(row["condition"] for row in rows if {row["condition"], row["reference"]} & set(going)):
         own = [row for row in rows if row["condition"] == name]
         row = max(own, key=lambda row: (row["axis"] == "along", abs(row["difference"])))
-        over = {"single": "with one replicate each", "paired": f"over {row['replicates']} paired replicates"}
+        over = {"single": "with one replicate each", "paired": f"over {paired(row['replicates'])}"}
         yield (
-            f"Velocity {_AXES.get(row['axis'], 'along ' + row['axis'])} in {name} less that in {row['reference']} is "
+            f"Velocity {along(row['axis'])} in {name} less that in {row['reference']} is "
             f"{estimate(row['difference'], row['low'], row['high'], row['unit'])}, "
             f"{over.get(row['design'], 'with the replicate as the unit')}."
         )

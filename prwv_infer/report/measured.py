@@ -9,6 +9,7 @@ from prwv_infer.assessment.checking.misses import BEYOND, UNDETERMINED
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.assessment.measurement import Measurement
 from prwv_infer.report.contrasts import basis
+from prwv_infer.report.effect_words import times
 from prwv_infer.report.wording import first_few, listed, wording
 from prwv_infer.statistics.motility import QUANTITIES
 from prwv_infer.tracks import Units
@@ -16,6 +17,7 @@ from prwv_infer.words import estimate, number
 
 COLUMNS = ("condition", "replicate", "quantity", "value", "low", "high", "unit", "lags", "resolved")
 MOST_TOLD = 3  # Beyond this many compared conditions, the sentences go by quantity and not by condition.
+_MOST_EFFECTS = 4
 # The fitted numbers that rest on each measured quantity.
 _RESTING = {"speed": "speed", "persistence": "persistence", "displacement": "diffusion coefficient"}
 _WHY = {
@@ -70,9 +72,16 @@ def sentences(results: Row) -> list[str]:
     about, time = results["measurement"], results["units"]["time"]
     stopped = [each["condition"] for each in about["conditions"] if each["still"]]
     first = whole(results["measured"], about["conditions"][0]["condition"])
-    if about["reference"] is None:
+    if about["reference"] is None and not about.get("chart"):
         return [still(Finding(names=[], over=over(first["displacement"], time)))] if stopped else _values(first, time)
     told = [still(Finding(names=stopped, over=over(first["displacement"], time)))] if stopped else []
+    if about.get("chart") or about.get("screen"):
+        rest = len(about["sentences"]) - _MOST_EFFECTS
+        return [
+            *told,
+            *about["sentences"][:_MOST_EFFECTS],
+            *[f"The report has {rest} more under Effects."] * (rest > 0),
+        ]
     return told + (about["sentences"] if len(about["sentences"]) <= MOST_TOLD else list(_by_quantity(results)))
 
 
@@ -105,10 +114,6 @@ def _by_quantity(results: Row) -> Iterator[str]:
             yield f"Compared with {reference}, measured {quantity} {'; it '.join(parts)}."
 
 
-def _times(value: float, low: float, high: float) -> str:
-    return f"×{number(value, 2)}" + (f" ({number(low, 2)} to {number(high, 2)})" if low > 0 else "")
-
-
 @wording
 def effect(found: Finding) -> str:
     rows = {name: row for name, row in found.rows.items() if np.isfinite(row["estimate"])}
@@ -116,7 +121,7 @@ def effect(found: Finding) -> str:
     for name in (name for name, row in rows.items() if row["clear"]):
         sides["lower" if rows[name]["estimate"] < 1 else "higher"].append(name)
     changes = [f"{listed(names)} {'are' if names[1:] else 'is'} {side}" for side, names in sides.items() if names]
-    sizes = [f"{name} {_times(row['estimate'], row['low'], row['high'])}" for name, row in rows.items()]
+    sizes = [f"{name} {times(row['estimate'], row['low'], row['high'])}" for name, row in rows.items()]
     texts = [
         f"{found.match.treated[0][0]} against {found.match.control[0][0]} ({basis(found.match)}):",
         f"{', and '.join(changes) or 'no change is clear'}. Measured {listed(sizes)}."
@@ -148,7 +153,7 @@ def unlike(found: Finding) -> str:
 @wording
 def second_opinion(found: Finding) -> str:
     if found.answer:
-        sizes = [f"{own['quantity']} {_times(fit['ratio'], fit['low'], fit['high'])}" for own, fit in found.pairs]
+        sizes = [f"{own['quantity']} {times(fit['ratio'], fit['low'], fit['high'])}" for own, fit in found.pairs]
         alone = len({own["term"] for own, _ in found.pairs}) == 1
         return f"The fitted ratios are consistent with these{f': {listed(sizes)}' * alone}."
     sizes = [

@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from prwv_infer.assessment.measurement import FITTED
 from prwv_infer.report import measured, style
 from prwv_infer.report.saved import Run
+from prwv_infer.report.style import Drawn
 from prwv_infer.statistics.motility import QUANTITIES
 
-type Drawn = tuple[dict[str, pd.DataFrame], str]
 _COLUMNS = 4
-_FITTED = {"speed": "mean_speed", "persistence": "median_persistence"}
 _CURVE = (
     "Autocorrelation of steps, with its 95% band. Persistence is the decay time of the exponential (line) that is "
     "fitted within the shaded window. The hollow first point includes the error of each position, and is left out."
@@ -57,16 +57,15 @@ def ratios(figure: Figure, run: Run) -> Drawn:
     effects = pd.DataFrame([row for row in run.effects if row["quantity"] in QUANTITIES])
     names, reference = list(effects["term"].unique()), run.measurement["reference"]
     figure.set_size_inches(5.4, 1.05 + (0.25 if len(names) <= 20 else 0.14) * len(names))
-    still = [each["condition"] for each in run.measurement["conditions"] if each["still"]]
     tables = []
     for ax, quantity in zip(figure.subplots(1, len(QUANTITIES)), QUANTITIES, strict=True):
         own = effects[effects["quantity"] == quantity].assign(source="measured")
         _marks(ax, own, names, 0, np.where(own["clear"], style.BLUE, style.GREY), filled=True)
         tables.append(own)
-        if run.contrast and quantity in _FITTED and reference not in still:
+        if run.contrast and quantity in FITTED:
             fitted = run.contrast.table.rename(columns={"condition": "term", "ratio": "estimate"})
-            sound = fitted["resolved"].astype(bool) & fitted["converged"].astype(bool) & ~fitted["term"].isin(still)
-            fitted = fitted[sound & (fitted["parameter"] == _FITTED[quantity]) & fitted["term"].isin(names)]
+            sound = fitted["resolved"].astype(bool) & fitted["converged"].astype(bool)
+            fitted = fitted[sound & (fitted["parameter"] == FITTED[quantity]) & fitted["term"].isin(names)]
             _marks(ax, fitted, names, 0.3, np.full(len(fitted), style.ORANGE), filled=False)
             tables.append(fitted[["term", "estimate", "low", "high"]].assign(quantity=quantity, source="fitted"))
         ax.axvline(1, color=style.INK, linewidth=0.7)
@@ -75,7 +74,8 @@ def ratios(figure: Figure, run: Run) -> Drawn:
         style.name_ticks(ax.yaxis, names, 22, fontsize="small" if len(names) > 20 else "medium")
         ax.tick_params(labelleft=quantity == QUANTITIES[0])
         style.finish(ax, f"× {style.printable(reference, 14)}", title=quantity.capitalize())
-    caption = f"Measured ratios to {reference} with 95% intervals, blue where these exclude 1."
+    together = " that hold for all at once" * run.measurement.get("screen", False)
+    caption = f"Measured ratios to {reference} with 95% intervals{together}, blue where these exclude 1."
     table = pd.concat(tables)
     return {"": table}, caption + " The fitted ones are orange." * bool((table["source"] == "fitted").any())
 
@@ -93,7 +93,7 @@ def dishes(figure: Figure, run: Run) -> Drawn:
     table = pd.DataFrame(run.measured).astype(dict.fromkeys(("value", "low", "high"), float))
     names = list(dict.fromkeys([*filter(None, [run.measurement["reference"]]), *table["condition"].fillna("")]))
     labels = list(table["replicate"].dropna().unique())
-    figure.set_size_inches(180 / 25.4, 0.85 + 0.26 * len(names))
+    figure.set_size_inches(style.PAGE_WIDTH, 0.85 + 0.26 * len(names))
     tables = {}
     for ax, quantity, letter in zip(figure.subplots(1, len(QUANTITIES)), QUANTITIES, "abc", strict=True):
         own = table[table["quantity"] == quantity]

@@ -59,7 +59,8 @@ def paragraph(run: Run) -> tuple[str, list[str]]:
     """How the results were made, and the references that this cites."""
     if not run.fits:
         directed = _TESTS["direction"] * bool(run.directed)
-        return " ".join(filter(None, [_data(run), *_left_out(run), *_measured(run), directed])), []
+        velocities = "Velocities were analysed in the same model, without logarithms." * bool(directed and run.effects)
+        return " ".join(filter(None, [_data(run), *_left_out(run), *_measured(run), directed, velocities])), []
     models = {fit["model"]: Model.named(fit["model"]) for fit in run.fits}
     several = any(len(each.fits) > 1 for each in run.conditions)
     approximate = listed(sorted({term.name for model in models.values() for term in model.terms if term.costly}))
@@ -134,6 +135,10 @@ def _measured(run: Run) -> Iterator[str]:
         "of a movie shared, and with less weight on cells whose mean squared step was over about twice the median. "
         "Their 95% intervals came from resampling whole cells."
     )
+    if "model" in about:
+        yield from _multilevel(about) if about["sentences"] else ()
+        return
+    # The folders of earlier releases compared each condition with the reference on its own.
     if (designs := set(about["designs"])) - {"single"}:
         yield (
             f"For their ratios to {about['reference']}, the replicates' logarithms were modelled as normal about their "
@@ -142,6 +147,27 @@ def _measured(run: Run) -> Iterator[str]:
         )
     if "single" in designs:
         yield "Measured ratios between single dishes leave out any variation between replicates."
+
+
+def _multilevel(about: Mapping[str, Any]) -> Iterator[str]:
+    effects = f"an effect of each condition against {about['reference']}"
+    if about["dose"]:
+        effects = f"a four-parameter log-logistic curve against {about['dose']}"
+        effects += f", for each {about['design']} apart" * bool(about["design"])
+    elif about["design"]:
+        effects = f"the terms {about['design']}, in treatment coding"
+    sources = {"dish": "dishes", "day": "replicate experiments", "condition": "conditions"}
+    random = listed([sources[name] for name in about["model"]])
+    yield (
+        "The logarithms of the dishes' values, with their errors, were analysed in a Bayesian "
+        f"{'multilevel' if random else 'linear'} model with {effects}"
+        + f", and normal variation between {random}, whose standard deviations had wide log-normal priors"
+        * bool(random)
+        + "."
+    )
+    if not random:
+        yield "With single dishes, its intervals leave out any variation between replicates."
+    yield from about["remarks"] if about["screen"] else ()
 
 
 def _reproduction(run: Run) -> str:
@@ -278,6 +304,8 @@ def _contrasts(run: Run) -> str:
         opening += " (other conditions had the terms that their own tracks needed)"
     if designs <= {"single"}:
         return f"{opening}. With one replicate each, the intervals leave out any variation between replicates."
+    if "model" in (run.measurement or {}):
+        return f"{opening}, fitted to each replicate, in a multilevel model like that of the measured quantities."
     return (
         f"{opening}, fitted to each replicate. The replicates' logarithms were modelled as normal about their "
         f"condition's mean{', paired by their labels' * ('paired' in designs)}"

@@ -1,5 +1,6 @@
 """The HTML page: one file, with no script and no outside request."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,17 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from prwv_infer.assessment.checking import misses
 from prwv_infer.files import atomic
 from prwv_infer.model import QUANTITIES, Model
-from prwv_infer.report import alerts, answer, contrast_charts, measured, methods, sections, style
+from prwv_infer.report import (
+    alerts,
+    answer,
+    contrast_charts,
+    direction,
+    effect_words,
+    measured,
+    methods,
+    sections,
+    style,
+)
 from prwv_infer.report.gallery import Gallery, Picture, address
 from prwv_infer.report.glossary import Glossary
 from prwv_infer.report.saved import HEADLINE, Condition, Run
@@ -46,6 +57,7 @@ def write_page(folder: Path) -> Path:
         methods=methods.paragraph(run),
         convergence=methods.convergence(run),
         level=misses.LEVEL,
+        going=direction.lead(run.headings, run.directed_contrasts),
     )
     with atomic(folder / "report.html") as scratch:
         scratch.write_text(page, "utf-8", errors="replace")  # A file's name can hold bytes that are no text.
@@ -85,6 +97,8 @@ def _render(template: str, run: Run, notebook: bool = False, **values: Any) -> s
         "over": measured.over,
         "bound": measured.bound,
         "missed": lambda rows: listed([row["quantity"] for row in rows if row["result"] == misses.BEYOND]),
+        "effect": _effect,
+        "quantity": effect_words.quantity_name,
         "own_change": answer.own_change,
     }
     return environment.get_template(template).render(
@@ -101,6 +115,12 @@ def _render(template: str, run: Run, notebook: bool = False, **values: Any) -> s
 def _number(value: float | None, digits: int = 3) -> str:
     """Strict JSON has null for an infinite estimate."""
     return "∞" if value is None or value != value else number(value, digits).replace("-", "−")
+
+
+def _effect(row: Mapping[str, Any], key: str) -> str:
+    """A ratio per unit can lie very near 1, and gets the digits that show its interval."""
+    width = row["high"] / row["low"] - 1 if row["scale"] == "ratio" and row["low"] else 1
+    return _number(row[key], max(3, 2 - math.floor(math.log10(width or 1))))
 
 
 def _interval(row: Mapping[str, Any]) -> str:

@@ -15,7 +15,6 @@ from prwv_infer.report.alerts import misfit
 from prwv_infer.report.saved import Condition, Run
 from prwv_infer.report.wording import listed
 
-_WIDTH = 180 / 25.4  # Two columns of a journal.
 _COLOURS = (style.INK, *style.COLOURS, style.GREY)
 _MARKERS = f"{style.MARKERS}p"
 _TRACKS = 30
@@ -38,7 +37,7 @@ def draw(figure: Figure, run: Run) -> tuple[dict[str, pd.DataFrame], str]:
         *[1.9 if len(shown) == 1 else 0.75 + 0.2 * len(shown)] * bool(spread),
     ]
     heights += [0.6 + 0.2 * len(shown)] * bool(ratios)
-    figure.set_size_inches(_WIDTH, sum(heights))
+    figure.set_size_inches(style.PAGE_WIDTH, sum(heights))
     top, *rows = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat
     left, right = top.subfigures(1, 2, width_ratios=(1 if len(shown) == 1 else 1.5, 1))
     letters = iter(ascii_lowercase)

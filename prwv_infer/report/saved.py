@@ -127,6 +127,7 @@ class Run:
             )
             self.results, self.measurement = results, results.get("measurement")
             self.measured, self.effects = results.get("measured", []), results.get("effects", [])
+            self.chart = (self.measurement or {}).get("chart")  # The numbers of a design's figure.
             self.recipe = results.get("recipe", {"interval": None, "sentences": []})
             self.directed_contrasts = results.get("directed_contrasts", [])
             self.conditions = [self._condition(verdict) for verdict in results["verdicts"]]

@@ -13,7 +13,9 @@ from prwv_infer.report import (
     cell_charts,
     check_charts,
     contrast_charts,
+    design_charts,
     direction_charts,
+    measured,
     measured_charts,
     movies,
     paper,
@@ -22,18 +24,18 @@ from prwv_infer.report import (
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.gallery import Gallery, Picture, file_name
 from prwv_infer.report.saved import Condition, Run
+from prwv_infer.report.style import Drawn
 from prwv_infer.words import estimate
 
 _RIVALS = ("prw", "prw-v")
 _SHORTER = "Lags beyond half the median track are left out, since they rest on few moves of few cells."
 _MOST_CHECKS, _MOST_ROSES = 2, 8
 _MOST_ROWS = 40  # Of conditions or movies in one figure.
-type Drawn = tuple[dict[str, pd.DataFrame], str]
 
 
 def run_figures(run: Run, gallery: Gallery) -> dict[str, Picture | None]:
     """The figures that cover all the conditions. Without an `answer`, the first screen shows an MSD."""
-    names = ("answer", "dishes", "autocorrelation", "contrasts", "paper", "replicates", "movies", "direction")
+    names = ("answer", "dishes", "autocorrelation", "contrasts", "paper", "replicates", "movies", "direction", "design")
     found, contrast = dict[str, Picture | None].fromkeys(names), run.contrast
     if run.directed and run.data["dims"] > 1 and run.fits:
         shown = [each.name for each in sorted(run.directed, key=lambda each: not each.found["clear"])[:_MOST_ROSES]]
@@ -47,11 +49,17 @@ def run_figures(run: Run, gallery: Gallery) -> dict[str, Picture | None]:
     if len({(row["condition"], row["replicate"]) for row in run.measured}) > 1:
         found["dishes"] = gallery.compose("measured", measured_charts.dishes, run, paper=True)
     leading = leading_figure(run)
-    found["answer"] = (
-        gallery.compose(leading, measured_charts.ratios, run) if leading == "effects" else found.get(leading)
-    )
+    if run.chart:
+        rows = measured.whole(run.measured, run.measurement["conditions"][0]["condition"])
+        lags = {name: measured.over(row, run.units["time"]) for name, row in rows.items()}
+        found["answer"] = gallery.compose(leading, design_charts.leading, run.chart)
+        found["design"] = gallery.compose("paper", design_charts.for_paper, run.chart, lags, paper=True)
+    elif leading == "effects":
+        found["answer"] = gallery.compose(leading, measured_charts.ratios, run)
+    else:
+        found["answer"] = found.get(leading)
     if run.cells:
-        found["paper"] = gallery.compose("paper", paper.draw, run, paper=True)
+        found["paper"] = gallery.compose("tracks_and_fits" if run.chart else "paper", paper.draw, run, paper=True)
     if contrast and contrast.replicates["replicate"].nunique() > 1 and len(contrast.changes) < _MOST_ROWS:
         found["replicates"] = gallery.compose("replicates", _replicates, contrast)
     if len(run.cells) < len(run.movies) <= _MOST_ROWS:

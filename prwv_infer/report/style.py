@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
@@ -13,6 +14,8 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = COLOURS = ("#0072B2", "#E69F00", "#009E73"
 INK, GREY = "#1A1A1A", "#8A8A8A"
 DASHES = ("--", ":", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
 MARKERS = "os^Dv<>"
+PAGE_WIDTH = 180 / 25.4  # Two columns of a journal, in inches.
+type Drawn = tuple[dict[str, pd.DataFrame], str]  # A figure's numbers by panel, and its caption.
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from prwv_infer.assessment import direction
+from prwv_infer.assessment.conditions import effects
 from prwv_infer.assessment.conditions.ratios import COLUMNS
-from prwv_infer.assessment.measurement import EFFECT_COLUMNS
 from prwv_infer.files import write_csv
 from prwv_infer.io.workbook_writer import write_workbook
 from prwv_infer.report import measured, movies
+from prwv_infer.report.effects import dose_table
 from prwv_infer.report.saved import headline
 from prwv_infer.statistics import cell_measures, cell_msd
 from prwv_infer.tracks import GROUPS, Tracks
@@ -46,7 +47,7 @@ def write_tables(
     directions = results["measurement"]["conditions"] if results["measurement"] else []
     tables = {
         "measured": _table(lags, measured.COLUMNS),
-        "effects": _table(results["effects"], EFFECT_COLUMNS),
+        "effects": _table(results["effects"], effects.COLUMNS),
         "headline": headline_table(results["verdicts"], quoted),
         "parameters": _table(parameters, ("condition", "model", "parameter", "median", "low", "high", "unit")),
         **_of_tracks(data, quoted, estimates, cells),
@@ -57,6 +58,7 @@ def write_tables(
         ),
         "direction": _table(_direction(directions), ("condition", "measure", "value", "low", "high", "unit")),
         "directed_contrasts": _table(results["directed_contrasts"], direction.COLUMNS),
+        "dose_response": dose_table(results["dose_response"]),
     }
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from prwv_infer.assessment.conditions.design import MOST_CONDITIONS
 from prwv_infer.assessment.findings import Finding
 
-# Beyond this many conditions a run is a screen, and each gets a row or a folded section.
-MOST_IN_FULL = 6
+MOST_IN_FULL = MOST_CONDITIONS  # In a screen, each condition gets only a row or a folded section.
 type Wording = Callable[[Finding], str]
 _WORDINGS: dict[str, Wording] = {}
 
@@ -34,6 +34,11 @@ def first_few(names: Iterable[object], most: int = 12) -> str:
 def listed(items: Sequence[str]) -> str:
     """As in `a, b and c`."""
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def paired(count: int) -> str:
+    """As in `3 paired replicates`."""
+    return f"{count} paired replicate{'s' * (count != 1)}"
 
 
 def title(entry: Mapping[str, Any]) -> str:

@@ -13,7 +13,7 @@ from prwv_infer.running.workers import Outcome
 
 TABLES = (
     *("measured", "effects", "headline", "parameters", "cells", "cell_msd", "movies", "comparison", "contrasts"),
-    *("replicates", "direction", "directed_contrasts"),
+    *("replicates", "direction", "directed_contrasts", "dose_response"),
 )
 RESULTS = ("results.json", *(f"{name}.csv" for name in TABLES), "tables.xlsx", "report.html", "figures")
 CONTRAST = "fits/contrast.json"

@@ -33,6 +33,11 @@ class Lags(NamedTuple):
     first: int
     last: int
 
+    @property
+    def searched(self) -> tuple[float, float]:
+        """The shortest and the longest persistence that can be found."""
+        return _SHORTEST_DECAY * self.interval, _LONGEST_DECAY * self.last * self.interval
+
     def of(self, quantity: str) -> tuple[float, float]:
         """The first and the last lag of a quantity, in the unit of time."""
         ends = {"speed": (1, 1), "persistence": (self.first, self.last), "displacement": (self.last, self.last)}
@@ -164,12 +169,12 @@ def _estimate(rows: FloatArray, widening: float) -> Estimate:
 
 def _resolved(found: Estimate, curves: FloatArray, error: FloatArray, lags: Lags) -> Estimate:
     """The estimate of persistence if the curve starts above zero and decays within the search; otherwise a bound."""
-    longest = 0.99 * _LONGEST_DECAY * lags.last * lags.interval
+    longest = 0.99 * lags.searched[1]
     if np.isfinite(curves[0, lags.first : lags.last + 1]).sum() < 2:
         return Estimate(np.nan)
     # One cell gives no error from resampling, and its curve must then start above zero by itself.
     starts_above = curves[0, lags.first] > _RESOLVING_ERRORS * np.nan_to_num(error[lags.first])
-    if not starts_above or found.value < 1.01 * _SHORTEST_DECAY * lags.interval:
+    if not starts_above or found.value < 1.01 * lags.searched[0]:
         return Estimate(np.nan, high=lags.interval * _upper_bound(curves, error))
     if found.value > longest:
         return Estimate(np.nan, low=found.low if found.low < longest else lags.last * lags.interval)

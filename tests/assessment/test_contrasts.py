@@ -1,53 +1,21 @@
-"""Contrasts: the grids against Gaussian algebra, and the whole against simulated truth."""
+"""Contrasts: from given posteriors, and from simulated tracks."""
 
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import prwv_infer as prwv
 from prwv_infer.analysis.contrasts import assemble
-from prwv_infer.assessment.conditions import design, hierarchy
 from prwv_infer.assessment.conditions.ratios import Replicate
+from prwv_infer.assessment.conditions.reference import chosen_reference
 from prwv_infer.files import strict
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.wording import say
 
 NORMAL = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
-
-
-def exact_cdf(x, groups, scale):
-    """For Gaussian posteriors the means integrate out in closed form, which leaves one integral over τ."""
-    tau = np.linspace(1e-4, 30 * scale, 20000)[:, None]
-    log_weight, centre, variance = stats.t.logpdf(tau[:, 0] / scale, 3), 0, 0
-    for sign, (means, sds) in zip((1, -1), groups, strict=False):
-        precision = 1 / (np.square(sds) + tau**2)
-        total = precision.sum(axis=1)
-        mean = precision @ means / total
-        log_weight += (np.log(precision) - precision * (means - mean[:, None]) ** 2).sum(axis=1) / 2 - np.log(total) / 2
-        centre, variance = centre + sign * mean, variance + 1 / total
-    return stats.norm.cdf(x[:, None], centre, np.sqrt(variance)) @ special.softmax(log_weight)
-
-
-@pytest.mark.parametrize("paired", [False, True])
-@pytest.mark.parametrize(
-    ("treated", "control", "sds"),
-    [
-        ([0.1, 0.4, 0.2], [0.0, -0.2, 0.1], [0.02, 0.02, 0.02]),
-        ([1.0, 1.01, 1.0, 1.005], [1.0, 0.99, 1.0, 1.01], [0.003, 0.01, 0.003, 0.9]),
-        ([0.0, 2.0], [0.3, 0.1], [0.15, 0.4]),
-    ],
-)
-def test_the_grids_match_gaussian_algebra(treated, control, sds, paired):
-    treated, control, sds = map(np.array, (treated, control, sds))
-    sides = [side[:, None] + sds[:, None] * NORMAL for side in (treated, control)]
-    draws = hierarchy.difference(*sides, paired=paired, scale=0.25, rng=np.random.default_rng(1))
-    groups = [(treated - control, np.sqrt(2) * sds)] if paired else [(treated, sds), (control, sds)]
-    levels = np.array([0.025, 0.25, 0.5, 0.975])
-    found = exact_cdf(np.quantile(draws, levels), groups, 0.25 * np.sqrt(1 + paired))
-    assert np.all(np.abs(found - levels) < 7 * np.sqrt(levels * (1 - levels) / hierarchy.DRAWS))
 
 
 def replicate(v0, persistence, diffusion=None, **flags):
@@ -96,7 +64,7 @@ def test_single_dishes_give_the_plain_ratio_and_a_warning():
     row = result.table.set_index("parameter").loc["v0"]
     expected = 0.8 * np.exp(np.array([0, -1.96, 1.96]) * 0.02 * np.sqrt(2))
     assert [row.ratio, row.low, row.high] == pytest.approx(expected, rel=2e-3)
-    assert (row.design, row.p_increase) == ("single", 0)
+    assert (row.design, row.p_increase) == ("single", pytest.approx(0))
     assert "these dishes only" in result.warnings[0]
 
 
@@ -113,25 +81,39 @@ def test_an_infinite_diffusion_coefficient_never_becomes_a_number(days, infinite
     [
         (["drug", "DMSO"], "DMSO", "named like"),
         (["WT drug", "WT_ctrl", "positive control"], "WT_ctrl", "named like"),
-        (["growth factor", "control 1", "control 2"], "growth factor", "comes first"),
+        (["LPA_p8", "LPA_p14", "control_p8", "control_p14"], "control_p8", "named like"),
+        (["KO 0", "KO 100", "WT 100", "WT 0"], "WT 0", "named like"),
+        (["0.1 uM", "10 uM", "0 uM"], "0 uM", "named like"),
+        (["siRac1", "siControl"], "siControl", "named like"),
+        (["A01", "A10", "B02"], "A01", "comes first"),
+        (["control 1", "control 2"], "control 1", "comes first"),
         (["a", "growth"], "a", "comes first"),
     ],
 )
 def test_the_choice_of_reference_is_explained(names, reference, reason):
-    chosen, (note,) = design.chosen_reference(names, None)
+    chosen, (note,) = chosen_reference(names, None)
     assert chosen == reference
     assert reason in say([note])[0]
 
 
-def test_replicates_pair_by_label_and_not_by_order():
-    dishes = [("c", "1"), ("c", "2"), ("c", "3"), ("d", "3"), ("d", "1"), ("e", "1"), ("e", "9")]
-    assert design.matched(dishes, "d", "c", True) == (
-        [("d", "3"), ("d", "1")],
-        [("c", "3"), ("c", "1")],
-        True,
-        [("c", "2")],
-    )
-    assert design.matched(dishes, "e", "c", True).design == "unpaired"
+def test_replicates_pair_by_label_and_none_is_dropped():
+    days = {"1": 0.5, "2": 1, "3": 2, "4": 1.4}
+    replicates = {("c", label): replicate(3 * day, 10) for label, day in days.items()}
+    replicates |= {("d", label): replicate(2.4 * days[label], 10) for label in "321"}
+    replicates |= {("e", "1"): replicate(1.5 * days["1"], 10)}  # Against all the controls it would be 0.23.
+    result = assemble(replicates, "c", model=prwv.Model(), units=("um", "min"), seed=1, paired=True)
+    speeds = result.table.query("parameter == 'v0'")
+    assert speeds["ratio"].tolist() == pytest.approx([0.8, 0.5], rel=0.01)
+    assert speeds["design"].tolist() == ["paired", "paired"]
+    assert not result.warnings
+
+
+def test_a_screen_lists_no_well_for_a_reference_that_is_low_by_chance():
+    scores = stats.norm.ppf((np.arange(23) + 0.5) / 23)
+    replicates = {(f"well {i}", None): replicate(3 * np.exp(0.02 * z), 10) for i, z in enumerate(scores)}
+    replicates |= {("DMSO", None): replicate(3 * np.exp(-0.05), 10), ("hit", None): replicate(6, 10)}
+    result = assemble(replicates, "DMSO", model=prwv.Model(), units=("um", "min"), seed=1, paired=True)
+    assert {name: change for name, change in result.changes.items() if change != "none"} == {"hit": "speed"}
 
 
 def test_halved_persistence_is_found_in_tracks():

@@ -8,14 +8,14 @@ import pandas as pd
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.assessment import verdict
-from prwv_infer.assessment.conditions import design, hierarchy
-from prwv_infer.assessment.conditions.design import Dish, Match
+from prwv_infer.assessment.conditions import design
+from prwv_infer.assessment.conditions.design import Design, Dish, Match, Reading
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.model import QUANTITIES
 
-# The quantities, each with the scale of the prior on the sd of its logarithm between replicates.
-SCALES = {"v0": 0.25, "mean_speed": 0.25, "median_persistence": 0.25, "diffusion": 0.5, "typical_diffusion": 0.5}
+# The quantities, each with the scale of the priors on how its logarithm varies between dishes and days.
+SCALES = {"v0": 1, "mean_speed": 1, "median_persistence": 1, "diffusion": 2, "typical_diffusion": 2}
 # These are estimated for each replicate, and get no ratio. They can lie near zero, where a ratio would measure only
 # how far each replicate's cells have pushed down the prior.
 _NEAR_ZERO = ("stuck_share",)
@@ -66,34 +66,26 @@ class Replicate(NamedTuple):
         """Whether the quantity was estimated, and its 95% interval is finite."""
         return name in self.draws and bool(np.isinf(self.draws[name]).mean() < 0.025)
 
-    def log(self, name: str) -> FloatArray:
-        """Draws of the logarithm, with infinite ones moved to a finite place far beyond the rest."""
-        logs = np.log(self.draws[name])
-        return np.minimum(logs, np.median(logs) + 15)
+    def reading(self, name: str) -> Reading | None:
+        """The quantity's logarithm, if it is `finite`."""
+        if not self.finite(name):
+            return None
+        logs = np.minimum(np.log(self.draws[name]), np.log(np.median(self.draws[name])) + 15)  # A few may be infinite.
+        return Reading.between(*np.quantile(logs, list(QUANTILES.values())))
 
 
-def ratios(replicates: Mapping[Dish, Replicate], match: Match, seed: int) -> list[dict[str, Any]]:
-    """One row of `COLUMNS` for each quantity that all the replicates of a contrast give."""
-    sides = [[replicates[dish] for dish in side] for side in (match.treated, match.control)]
-    everyone, (condition, _), (reference, _) = sides[0] + sides[1], match.treated[0], match.control[0]
-    about = (
-        match.design,
-        all(each.resolved and not each.still for each in everyone),
-        all(each.converged for each in everyone),
-    )
-    rows = []
+def ratios(replicates: Mapping[Dish, Replicate], compared: Design, reference: str) -> dict[str, list[dict[str, Any]]]:
+    """For each condition, a row of `COLUMNS` for each quantity that all its replicates and the reference's give."""
+    rows: dict[str, list[dict[str, Any]]] = {condition: [] for condition in compared.terms}
+    matches = {condition: compared.match(condition) for condition in rows}
     for name, scale in SCALES.items():
-        if not all(each.finite(name) for each in everyone):
-            continue
-        treated, control = ([each.log(name) for each in side] for side in sides)
-        # One stream for all the quantities, so that those that are proportional get equal ratios.
-        rng = np.random.default_rng(seed)
-        logs = hierarchy.difference(treated, control, paired=match.paired, scale=scale, rng=rng)
-        ratio, low, high = np.exp(np.quantile(logs, list(QUANTILES.values())))
-        if match.design == "single":  # As the table of estimates gives it, however skewed the two posteriors are.
-            ratio = np.exp(np.median(treated[0]) - np.median(control[0]))
-        numbers = (ratio, low, high, (logs > 0).mean())
-        rows.append(dict(zip(COLUMNS, (condition, reference, name, *numbers, *about), strict=True)))
+        readings = compared.whole({dish: each.reading(name) for dish, each in replicates.items()})
+        found = np.array(compared.effects(compared.model(readings, scale), len(SCALES)))
+        for (condition, match), (*logs, above) in zip(matches.items(), found.T, strict=True):
+            everyone = [replicates[dish] for dish in (*match.treated, *match.control)]
+            resolved, converged = all(r.resolved and not r.still for r in everyone), all(r.converged for r in everyone)
+            values = (condition, reference, name, *np.exp(logs), above, match.design, resolved, converged)
+            rows[condition] += [dict(zip(COLUMNS, values, strict=True))] * bool(np.isfinite(above))
     return rows
 
 
@@ -124,18 +116,19 @@ def change(replicates: Mapping[Dish, Replicate], match: Match, rows: Sequence[Ma
     return found(changed, changed, "v0", "median_persistence", *further)
 
 
-def remarks(replicates: Mapping[Dish, Replicate], matches: Sequence[Match]) -> Iterator[Finding]:
+def remarks(replicates: Mapping[Dish, Replicate], compared: Design) -> Iterator[Finding]:
     """How to read the ratios."""
     if endless := [d for d, each in replicates.items() if "diffusion" in each.draws and not each.finite("diffusion")]:
         yield Finding("caveat", "infinite", dishes=endless)
-    if len(matches) > 3:
-        yield Finding("caveat", "many", count=len(matches))
+    yield from design.remarks(compared)
+    if len(compared.terms) > 3 and not compared.screen:
+        yield Finding("caveat", "many", count=len(compared.terms))
     intervals = [each.interval for each in replicates.values()]
     if max(intervals) > 1.25 * min(intervals):
         yield Finding("caveat", "intervals")
 
 
-def doubts(replicates: Mapping[Dish, Replicate], matches: Sequence[Match]) -> list[Finding]:
+def doubts(replicates: Mapping[Dish, Replicate], compared: Design) -> list[Finding]:
     """Reasons to distrust the ratios."""
     unconverged = [dish for dish, each in replicates.items() if not each.converged]
-    return design.doubts(matches) + [Finding("caveat", "unconverged", dishes=unconverged)] * bool(unconverged)
+    return design.doubts(compared) + [Finding("caveat", "unconverged", dishes=unconverged)] * bool(unconverged)

@@ -17,8 +17,8 @@ from prwv_infer.errors import InputError, require_count, require_positive
 from prwv_infer.inference.summarised.from_tracks import MOST_LAGS, covariance_of, pilot, simulated_influence
 from prwv_infer.inference.summarised.observed import Statistic, Summary
 from prwv_infer.io import decoding, units, values
+from prwv_infer.io.headers import parse_header
 from prwv_infer.io.sources import about
-from prwv_infer.io.tables import parse_header
 from prwv_infer.model.priors import Scales
 from prwv_infer.statistics.lags import TOLERANCE, checked_lags
 from prwv_infer.tracks import Tracks, Units

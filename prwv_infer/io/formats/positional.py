@@ -10,8 +10,9 @@ from prwv_infer.arrays import FloatArray
 from prwv_infer.errors import InputError
 from prwv_infer.io.formats.manual_tracking import RESULTS
 from prwv_infer.io.grids import Grid
+from prwv_infer.io.headers import parse_header
 from prwv_infer.io.points import Points
-from prwv_infer.io.tables import Layout, Plan, Table, parse_header
+from prwv_infer.io.tables import Layout, Plan, Table
 from prwv_infer.io.values import looks_numeric, parse_number
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from prwv_infer.io.formats import layout_of
 from prwv_infer.io.grids import Grid
-from prwv_infer.io.tables import Plan, parse_header
+from prwv_infer.io.headers import parse_header
+from prwv_infer.io.tables import Plan
 
 
 def find(grid: Grid, plan: Plan) -> Plan | None:

@@ -1,0 +1,91 @@
+"""The further columns of a table or a sample sheet, such as a genotype or a dose, which a design can use."""
+
+import re
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from prwv_infer.arrays import IntArray
+from prwv_infer.io.headers import parse_header
+from prwv_infer.io.merged import FILE_NAMES
+from prwv_infer.io.points import listing
+from prwv_infer.io.values import looks_numeric, parse_number
+from prwv_infer.tracks import Tracks
+
+# Patterns for the keys of headers.
+_DOSE = r".*(dose|dosage|concentration).*|conc|conc[pnuμm]m|.+conc"
+_FACTOR = r"treatment|group|genotype|drug|strain|cellline|celltype|sex|age|passage|substrate|stimulus"
+_UNIT_OF_WORK = (
+    r"(metadata)?(well|dish|experiment|sample|repeat|rep|day|date|plate|batch|donor|mouse|animal|fov|site|series|scene"
+    r"|position|dataset|row|col|column|channel|notes?|comments?)(name|id|no|nr|number)?"
+)
+_MOST_LEVELS = 12
+
+
+def with_decimal_points(column: pd.Categorical, mark: str | None) -> pd.Categorical:
+    """The names as they are, but for numbers with a decimal comma."""
+    if mark != ",":
+        return column
+    numbers = {text: parse_number(text, ",") for text in column.categories if "," in text and looks_numeric(text)}
+    renamed = {text: f"{number:.15g}" for text, number in numbers.items() if number is not None}
+    return pd.Categorical(column.map(lambda text: renamed.get(text, text), na_action="ignore"))
+
+
+def by_track(columns: Mapping[str, pd.Categorical], cell: IntArray) -> pd.DataFrame:
+    """Those columns that keep one value along each track, with a row for each. What is blank throughout is ""."""
+    table = pd.DataFrame(index=range(cell.max() + 1))
+    for name, column in columns.items():
+        codes = np.full(len(table), -1, dtype=column.codes.dtype)
+        np.maximum.at(codes, cell, column.codes)
+        if np.all((column.codes == codes[cell]) | (column.codes < 0)):
+            table[name] = np.array([*column.categories, ""], dtype=object)[codes]
+    return table
+
+
+def of_experiment(table: Any) -> pd.DataFrame | None:
+    """The columns that divide the tracks into groups, as opposed to those with one value or a value for each track."""
+    table = table.fillna("").astype(str)
+    table = table.loc[:, table.nunique().between(2, len(table) / 2)]
+    return table if table.shape[1] else None
+
+
+def short_name(header: str) -> str:
+    """A variable's name without its unit: "Dose [µM]" gives "Dose"."""
+    return re.sub(r"(?<=\S)\s*[\[(][^\[\]()]*[\])]$", "", header)
+
+
+def suggestion(tracks: Tracks) -> str:
+    """The option that would use the variables which look like a dose or like factors. Empty if there are none."""
+    if tracks.variables is None:
+        return ""
+    movie, names = tracks.movies()[0], []
+    for name, column in tracks.variables.items():
+        key = parse_header(short_name(name))[0]
+        if re.fullmatch(_DOSE, key) and column.nunique() > 3:
+            option = shlex.quote(short_name(name))
+            return f'The column "{name}" looks like a dose. To fit a curve to it, add --dose {option}.'
+        numeric = all(map(looks_numeric, column.unique()))
+        by_movie = column.groupby(movie).nunique().max() == 1 and not re.fullmatch(f"{_UNIT_OF_WORK}|{FILE_NAMES}", key)
+        named = re.fullmatch(f"{_FACTOR}|{_DOSE}", key)
+        if (named or by_movie) and (
+            numeric or (column.nunique() <= _MOST_LEVELS and not _is_condition(column, tracks))
+        ):
+            names.append(short_name(name))
+    # A formula is code, so a name that could be more than a name is never written into one.
+    if not (names := [name for name in names if re.fullmatch(r"[\w -]+", name)]):
+        return ""
+    terms = [name if name.isidentifier() else f"`{name}`" for name in names]
+    formula = shlex.quote((" * " if len(terms) == 2 else " + ").join(terms))
+    formula = formula if "`" in formula else formula.replace("'", '"')  # Windows knows only double quotes.
+    if len(names) == 1:
+        return f"The column {names[0]} differs between dishes. To estimate its effect, add --design {formula}."
+    return f"The columns {listing(names)} differ between dishes. To estimate their effects, add --design {formula}."
+
+
+def _is_condition(column: pd.Series, tracks: Tracks) -> bool:
+    """Whether it only gives the conditions other names."""
+    condition = tracks.labels.get("condition", pd.Series("", column.index))
+    return len(set(zip(column, condition, strict=True))) == column.nunique() == condition.nunique()
