@@ -37,7 +37,7 @@ _CAVEATS = {
     "there. Use typical_diffusion.",
     "many": "Among {count} conditions, expect up to 1 interval in 20 to exclude 1 by chance alone.",
     "intervals": "The movies were fitted at different frame intervals, which alone can change the estimates.",
-    "screen": "The ratios' intervals are widened so that all hold at once, over the {count} conditions and the quantities.",
+    "screen": "The ratios' intervals are widened to hold all at once, for {count} conditions and every quantity.",
     "crowd": "The scatter between wells is taken from the conditions themselves, supposing that most have no effect.",
     "saturated": "With one dish for each combination, the effects speak for these dishes only: dishes and days differ "
     "even without a treatment, and the intervals do not allow for that. Label the replicates if there are any.",

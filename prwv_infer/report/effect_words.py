@@ -150,7 +150,8 @@ def dose(found: Finding) -> str:
         half, largest = row["half_dose"], row["largest_ratio"]
         return (
             f"{name} {'falls' if largest['median'] < 1 else 'rises'} with {found.dose} to a plateau at "
-            f"{times(*largest.values())}. The half dose is {estimate(half['median'], half['low'], half['high'], found.unit)}."
+            f"{times(*largest.values())}. The half dose is "
+            f"{estimate(half['median'], half['low'], half['high'], found.unit)}."
         )
     known = [f"{times(r['estimate'], 0, 0)} at {at:g}" for at, r in found.ratios.items() if np.isfinite(r["estimate"])]
     ratios = f" Against {found.lowest:g}{unit} it is {first_few(known, _MOST_DOSES)}{unit}." * bool(known)

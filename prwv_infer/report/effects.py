@@ -56,7 +56,7 @@ def dose_table(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(names, float))
 
 
-def described(found: effects.Effects) -> list[str]:
-    """What varies at random in the model of speed: any of `dish`, `day` and `condition`."""
+def described(found: effects.Effects) -> list[str] | None:
+    """What varies at random in the model of speed, if there is one: any of `dish`, `day` and `condition`."""
     blocks = [block for name, block in found.blocks.items() if name.endswith("speed")]
-    return list(dict.fromkeys(kind for block in blocks for kind in block.linear.priors))
+    return list(dict.fromkeys(kind for block in blocks for kind in block.linear.priors)) if blocks else None

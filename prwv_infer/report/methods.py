@@ -136,7 +136,7 @@ def _measured(run: Run) -> Iterator[str]:
         "Their 95% intervals came from resampling whole cells."
     )
     if "model" in about:
-        yield from _multilevel(about) if about["sentences"] else ()
+        yield from _multilevel(about) if about["model"] is not None else ()
         return
     # The folders of earlier releases compared each condition with the reference on its own.
     if (designs := set(about["designs"])) - {"single"}:
@@ -165,6 +165,8 @@ def _multilevel(about: Mapping[str, Any]) -> Iterator[str]:
         * bool(random)
         + "."
     )
+    if "day" in about["model"]:
+        yield "Dishes of one replicate experiment were thereby paired."
     if not random:
         yield "With single dishes, its intervals leave out any variation between replicates."
     yield from about["remarks"] if about["screen"] else ()

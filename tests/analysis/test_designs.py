@@ -40,7 +40,8 @@ def fields():
 
 def test_two_factors_through_the_command(fields, tmp_path, capsys):
     fields.to_csv(source := tmp_path / "tracks.csv", index=False)
-    assert main(["measure", str(source), "--design", "genotype * field", "--out", str(out := tmp_path / "out")]) == 0
+    out = tmp_path / "out"
+    assert main(["measure", str(source), "--design", "genotype * field", "--out", str(out)]) == 0
     printed, result = capsys.readouterr(), prwv.Analysis(out)
     assert printed.out.startswith("KO responds less to field than WT in velocity along x")
     assert "per 100 V/m of field" in result.findings[0]
