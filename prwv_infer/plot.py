@@ -1,14 +1,24 @@
-"""Figures. Each function draws on the matplotlib axes `ax`, or on a new figure, and returns the axes."""
+"""Figures. Each function draws on the matplotlib axes `ax`, or on a new figure. All but `theory` return the axes."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from prwv_infer.errors import InputError
 from prwv_infer.inference.result import Fit
-from prwv_infer.report import cell_charts, check_charts, contrast_charts, design_charts, direction_charts, tail_charts
+from prwv_infer.report import (
+    cell_charts,
+    check_charts,
+    contrast_charts,
+    design_charts,
+    direction_charts,
+    tail_charts,
+    theory_charts,
+)
 from prwv_infer.report.checks import Checks
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.effects import Effects
@@ -26,6 +36,7 @@ __all__ = [
     "replicates",
     "rose",
     "tail_shape",
+    "theory",
     "tracks",
 ]
 _MADE_BY = {
@@ -36,6 +47,16 @@ _MADE_BY = {
     Contrast: "contrast",
     Effects: "effects",
     pd.DataFrame: "tail_shape",
+}
+_SYMBOLS = {  # The paper's.
+    **dict.fromkeys(("lambda", "λ", "rho", "ρ"), "persistence"),
+    **dict.fromkeys(("sigma", "σ"), "noise"),
+    **dict.fromkeys(("τp", "τ_p", "taup"), "tau_p"),
+    **dict.fromkeys(("v_0", "speed"), "v0"),
+    "δ": "delta",
+    "D": "diffusion",
+    "A": "autocorrelation",
+    "MSD": "msd",
 }
 
 
@@ -63,16 +84,16 @@ def msd(checks: Checks | Iterable[Checks], *, ax: Axes | None = None) -> Axes:
 
 
 def population(fit: Fit, name: str = "persistence", *, ax: Axes | None = None) -> Axes:
-    """The law across cells of `persistence` (ρ(λ)), `v0` or any other of `fit.model.own`, with the cells' estimates.
+    """The law across cells of `persistence` (or `lambda`), `v0` or another of `fit.model.own`, with the cells' own.
 
     A cell's estimate is drawn towards the population's centre, so with short tracks their histogram is the narrower.
     """
-    return _draw(cell_charts.population, ax, _of(Fit, fit), name)
+    return _draw(cell_charts.population, ax, _of(Fit, fit), _SYMBOLS.get(name, name))
 
 
 def prior_posterior(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
     """The prior and the posterior of one of the parameters in `fit.priors`, each scaled to a peak of 1."""
-    return _draw(cell_charts.prior_posterior, ax, _of(Fit, fit), name)
+    return _draw(cell_charts.prior_posterior, ax, _of(Fit, fit), _SYMBOLS.get(name, name))
 
 
 def comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
@@ -103,6 +124,33 @@ def effects(effects: Effects, quantity: str | None = None, *, ax: Axes | None = 
 def tail_shape(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The measured and predicted tail index q at each lag, from the table that `tail_shape` returns."""
     return _draw(tail_charts.tail_shape, ax, _of(pd.DataFrame, table))
+
+
+def theory(
+    fit: Fit | Iterable[Fit], panel: str | None = None, *, lags: ArrayLike | None = None, ax: Axes | None = None
+) -> Figure:
+    """Figures 1, 3 and 4 of Azevedo and Rizzi, with the fitted tracks on them.
+
+    Args:
+        fit: A fit, or several to the same tracks. If PRW or PRW-V is not among them, it is fitted as the first was.
+        panel: One panel to draw alone, on `ax` if that is given: `"msd"`, `"delta"`, `"diffusion"`,
+            `"autocorrelation"`, `"persistence"`, `"components"` or `"distances"`.
+        lags: Those of the components and distances; by default three, from one frame to a quarter of a track.
+    """
+    from matplotlib import pyplot
+
+    fits = [_of(Fit, each) for each in (fit if isinstance(fit, Iterable) else [fit])]
+    if panel is None:
+        if ax is not None:
+            raise InputError('The whole figure needs several axes. With ax, name one panel, such as panel="msd".')
+        overlay = theory_charts.Overlay(fits, lags)
+        overlay.complete()
+        return overlay.draw_all(pyplot.figure(figsize=(11, 9.5), layout="constrained"))
+    if (name := _SYMBOLS.get(panel, panel)) not in theory_charts.PANELS:
+        raise InputError(f'There is no panel "{panel}". Choose from {", ".join(theory_charts.PANELS)}.')
+    figure = _draw(theory_charts.Overlay(fits, lags).draw, ax, name).get_figure(root=True)
+    assert figure is not None
+    return figure
 
 
 def _of(kind: type, value: Any) -> Any:

@@ -13,6 +13,11 @@ def number(value: float, digits: int = 3) -> str:
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
 
+def p_value(p: float, sign: str = "") -> str:
+    """As in `0.034` or `< 0.001`. A value that is given in full has `sign` before it."""
+    return "< 0.001" if p < 0.001 else sign + number(p, 2)
+
+
 def estimate(median: float, low: float, high: float, unit: str = "") -> str:
     """As in `9.41 min (95% interval 8.82 to 10.1)`."""
     return f"{f'{number(median)} {unit}'.rstrip()} (95% interval {number(low)} to {number(high)})"

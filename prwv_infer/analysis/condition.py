@@ -12,6 +12,7 @@ from prwv_infer.assessment.checking.checks import FEW_REPLICATES, against_simula
 from prwv_infer.assessment.checking.reproduction import reproduces, reproduction
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.assessment.ranking import Entry, best
+from prwv_infer.assessment.time_scales import time_scales
 from prwv_infer.inference.cells import all_cells
 from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.report import measured as measured  # Its wording.
@@ -86,11 +87,15 @@ class Statement(NamedTuple):
 
 
 class Task(NamedTuple):
-    """One condition's fits, the name of the headline `model`, all its `cells` and their `lags`, and the `threads`."""
+    """One condition's fits, the name of the headline `model`, all its `cells` and their `lags`, and the `threads`.
+
+    `read` holds the tracks as they were measured, before any correction.
+    """
 
     fits: Sequence[Fit]
     model: str
     cells: Tracks | pd.DataFrame
+    read: Tracks | None
     lags: Lags | None
     threads: int
 
@@ -99,10 +104,11 @@ class Assessment(NamedTuple):
     """What the fits of one condition say.
 
     Attributes:
-        model: Name of the headline model, from which `headline`, `misfit` and the cells' `estimates` come.
+        model: Name of the headline model, from which `headline` and the cells' `estimates` come.
         checks: By model, as is `msd`. A fit to a bare curve has none.
         reproduction: The measured quantities beside those of tracks simulated from it.
         cells: The measured values of all the cells, with their estimates of speed and persistence.
+        time_scales: What the autocorrelation says, and in `between` whether cells differ in persistence.
     """
 
     model: str
@@ -116,6 +122,7 @@ class Assessment(NamedTuple):
     msd_estimates: list[dict[str, Any]]
     estimates: pd.DataFrame | None
     cells: pd.DataFrame | None
+    time_scales: dict[str, Any] | None
 
     def to_json(self) -> dict[str, Any]:
         """Plain values that `from_json` turns back into this."""
@@ -159,6 +166,8 @@ def assess(task: Task) -> Assessment:
         cells = movies.cells(fit, task.cells, estimates)
         if (count := len(set(task.cells.labels.get("replicate", ())))) > 1 and fit.model.varying:
             remarks.append(Finding("pooling", replicates=count))
+    scales = time_scales(task.read, task.lags.interval) if task.read and task.lags else None
+    between = next((found.outcome for found in told if found.kind == "variation" and found.what == "persistence"), None)
     told.sort(key=lambda found: found.kind in ("duel", "choice"))
     return Assessment(
         task.model,
@@ -172,6 +181,7 @@ def assess(task: Task) -> Assessment:
         msd_estimates,
         estimates,
         cells,
+        scales and scales | {"between": between},
     )
 
 

@@ -87,6 +87,10 @@ class Experiment:
         """The model of the quoted estimates, the cells' values and the ratios: the one that assumes least."""
         return max(self.models, key=richness)
 
+    def read(self, condition: str | None) -> Tracks | None:
+        """A condition's tracks as they were read."""
+        return self.data.select(condition=condition) if isinstance(self.data, Tracks) else None
+
     def still(self, condition: str | None) -> bool:
         """Whether a condition's cells were measured not to move."""
         return self.measured is not None and self.measured.conditions[condition].still

@@ -71,7 +71,8 @@ def assess_conditions(
     for name in keys:
         cells = experiment.conditions[name].cells
         everyone = [cells.fingerprint, cells.labels.to_dict("list")] if isinstance(cells, Tracks) else None
-        inputs[name] = digest([fits[key].key for key in keys[name]], everyone, lags)
+        read = experiment.read(name)
+        inputs[name] = digest([fits[key].key for key in keys[name]], everyone, read and read.fingerprint, lags)
         if (kept := read_json(workspace.folder.path / files[name])).get("inputs") == inputs[name]:
             done[name] = Assessment.from_json(kept)
     missing = [name for name in keys if name not in done]
@@ -79,7 +80,7 @@ def assess_conditions(
 
     def task(name: str | None) -> Task:
         own = [workspace.load(key) for key in keys[name]]
-        return Task(own, headline, experiment.conditions[name].cells, lags, threads)
+        return Task(own, headline, experiment.conditions[name].cells, experiment.read(name), lags, threads)
 
     workspace.say("Comparing and checking the models")
     with progress_bar("Checking", workspace.shown):

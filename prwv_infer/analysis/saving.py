@@ -172,6 +172,7 @@ def _verdict(
         "warnings": [*warnings, *(text for key, text in flags.items() if key in _QUOTED)],
         "comparison": comparison._to_json(),
         "msd_estimates": found.msd_estimates,
+        "time_scales": None if still else found.time_scales,
         "directed": summary,
         "allowed_for": corrected,
         "steadied": condition.steadied,

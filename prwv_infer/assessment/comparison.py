@@ -105,6 +105,7 @@ def table(entries: Sequence[Entry]) -> pd.DataFrame:
                 "high_k": len(entry.loo.unreliable),
                 "converged": entry.fit.converged,
                 "extra": False,
+                **entry.fit.run.get("fit_test", {}),
             }
         )
     return pd.DataFrame(rows).set_index("model")

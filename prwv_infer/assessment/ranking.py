@@ -10,6 +10,9 @@ from prwv_infer.inference.result import Fit
 from prwv_infer.model import Model
 
 _LEAST_GAIN = 4.0  # In elpd. Below it, the standard error is itself unreliable.
+# By chance, PRW-V's curve lowers the χ² of PRW's by this much once in 100. That is half as often as for a free
+# parameter, since PRW lies at the end of b's range.
+CLEAR_CHI_SQUARED = 5.41
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ def gain(entry: Entry, other: Entry) -> tuple[float, float]:
 
 def beats(entry: Entry, other: Entry) -> bool:
     """Whether `entry` is clearly better than `other`: by two standard errors, and by `_LEAST_GAIN`."""
+    if test := entry.fit.run.get("fit_test"):  # Two nested curves through a few Gaussian points have an exact test.
+        return bool(other.fit.run["fit_test"]["chi_squared"] - test["chi_squared"] > CLEAR_CHI_SQUARED)
     difference, error = gain(entry, other)
     if difference > max(_LEAST_GAIN, 2 * error):
         return True

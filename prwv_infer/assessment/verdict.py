@@ -39,7 +39,8 @@ def variation(what: str, entries: Sequence[Entry], headline: Entry) -> Finding |
     A yes needs a spread that is clearly above zero, a better prediction than by any model without it, and a difference
     that is seen to last along the tracks.
     """
-    if not (having := [each for each in entries if _varies(each, what)]):
+    having = [each for each in entries if _varies(each, what)]
+    if not having or headline.fit.likelihood == "autocorrelation":
         return None
     rich = max(having, key=lambda each: (_varies(each, _OTHER[what]), richness(each.fit.model)))
     found = partial(Finding, "variation", what=what, other=_OTHER[what], model=rich.name)
@@ -140,6 +141,8 @@ def pairwise_comparison(entries: Sequence[Entry], headline: Entry) -> Finding | 
     varied, plain = max(pairs, key=lambda pair: (pair[0].score, pair[1].score))
     difference, error = gain(varied, plain)
     winner = "prw-v" if beats(varied, plain) else "prw" if beats(plain, varied) else "neither"
+    if "fit_test" in varied.fit.run:
+        return Finding("curves", winner, tests={"PRW": plain.fit.run["fit_test"], "PRW-V": varied.fit.run["fit_test"]})
     return Finding("duel", winner, difference=difference, error=error)
 
 
@@ -166,6 +169,9 @@ def estimates(fit: Fit) -> list[Finding]:
             Finding("headline", "mean_speed", **rows["mean_speed"]),
             Finding("approximate"),
         ]
+    if fit.likelihood == "autocorrelation":  # Its speed is an extrapolation, and with b it shows no one cell.
+        name = "b" if "b" in rows else "median_persistence"
+        return [Finding("headline", name, **rows[name])]
     if is_resolved(fit):
         return [Finding("headline", name, **rows[name]) for name in ("median_persistence", "mean_speed")]
     bounds = Finding("bounds", persistence=rows["median_persistence"], speed=rows["mean_speed"])

@@ -103,7 +103,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--prior", type=values.prior, metavar="NAME=LAW", help="as in 'v0=LogNormal(mu=1, sigma=0.5)'", **repeated)
     add = parser.add_argument_group("fitting summaries of the tracks, with prw and prw-v").add_argument
-    add("--likelihood", choices=("tracks", "msd", "displacements"), default="tracks", help="default: tracks (exact)")
+    add(
+        "--likelihood",
+        choices=("tracks", "msd", "displacements", "autocorrelation"),
+        default="tracks",
+        help="default: tracks (exact)",
+    )
     add("--lags", type=values.numbers, metavar="X,...", help="lags to fit, in the results' unit of time")
     add("--form", choices=("exact", "late-time"), help="law of the displacements (default: exact)")
     add("--kind", choices=("distance", "component"), help="which displacements (default: distance)")

@@ -29,7 +29,7 @@ def build_model(
 
     Args:
         model: A name such as `"prw-v"` or `"full+drift"`, or a `Model`.
-        likelihood: `"tracks"` (exact), `"msd"` or `"displacements"`.
+        likelihood: `"tracks"` (exact), `"msd"`, `"displacements"` or `"autocorrelation"`.
         priors: Priors by parameter name, in place of the defaults.
         fixed: A number fixes the parameter of that name, as in `b=2`.
     """

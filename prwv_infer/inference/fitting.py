@@ -23,7 +23,7 @@ from prwv_infer.model.priors import Priors, Scales, merge_given, resolve_priors
 from prwv_infer.statistics.grid import usual_pitch
 from prwv_infer.tracks import Tracks
 
-LIKELIHOODS = ("tracks", "msd", "displacements")
+LIKELIHOODS = ("tracks", "msd", "displacements", "autocorrelation")
 SAMPLERS = ("auto", "integrated", "nuts")
 # A proposal cannot be adapted in many more dimensions than this, which drift in several movies can bring.
 _MOST_INTEGRATED = 20
@@ -58,7 +58,7 @@ def fit(
         tracks: `Tracks`; with `likelihood="msd"`, also a bare curve: a DataFrame or CSV file with the columns `lag`,
             `msd` and, unless `cells` is given, `error`.
         model: `"prw"`, `"prw-v"`, `"prw-s"`, `"prw-vs"` or `"full"`, with any terms, as in `"prw-v+drift"`.
-        likelihood: `"tracks"` (exact), `"msd"` or `"displacements"`.
+        likelihood: `"tracks"` (exact), or a summary of them: `"msd"`, `"displacements"` or `"autocorrelation"`.
         priors: Replacements for `default_priors` by name: a `Prior`, a PyMC `.dist()`, or a number to fix.
         seed: Makes the result repeatable. If None, one is chosen and recorded in `Fit.run`.
         draws: Draws kept per chain.
@@ -67,7 +67,7 @@ def fit(
         sampler: `"integrated"` weights points from a fitted proposal. `"nuts"` runs NUTS on the PyMC model.
             `"auto"` uses the first, unless a drift for each of many movies brings over 20 free parameters.
         progress: Whether to show a progress bar.
-        lags: Lags for the `"msd"` and `"displacements"` likelihoods, in the tracks' unit of time.
+        lags: Lags for a summary, in the tracks' unit of time. For the autocorrelation they are the edges of its bins.
         form: The law for `"displacements"`: `"exact"` (default), or `"late-time"` for Pearson VII and Burr XII.
         kind: What `"displacements"` looks at: `"distance"` (default) or `"component"`.
         dims: For a bare curve, its number of axes; 2 by default.
@@ -97,7 +97,7 @@ def fit(
         if not isinstance(tracks, Tracks):
             raise InputError('fit needs Tracks. Get them from read_tracks, or for an MSD curve pass likelihood="msd".')
         if stray := [name for name, value in options.items() if value is not None]:
-            raise InputError(f'{stray[0]} belongs to the "msd" or "displacements" likelihood. Leave it out.')
+            raise InputError(f'{stray[0]} belongs to the likelihood of a summary, such as "msd". Leave it out.')
         result = _fit_tracks(tracks, model, given, sampler, how, run, notes, _start)
     else:
         if sampler == "integrated":

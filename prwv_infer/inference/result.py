@@ -12,14 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from prwv_infer.arrays import FloatArray
-from prwv_infer.errors import InputError
-from prwv_infer.inference import diagnostics, storage
+from prwv_infer.errors import InputError, require_count
+from prwv_infer.inference import diagnostics, predictive, storage
 from prwv_infer.inference.states import chance_slow
 from prwv_infer.model import QUANTITIES, Model
 from prwv_infer.model.population import median_persistence
 from prwv_infer.model.priors import Priors
 from prwv_infer.model.terms.states import exchanged, slow_is_faster
 from prwv_infer.tracks import Tracks, Units
+from prwv_infer.words import p_value
 
 QUANTILES = {"median": 0.5, "low": 0.025, "high": 0.975}
 
@@ -31,7 +32,7 @@ class Fit:
     Attributes:
         tracks: The tracks that were fitted; None for a fit to a bare MSD curve.
         model: What varies between cells and which terms are on.
-        likelihood: `"tracks"`, `"msd"` or `"displacements"`.
+        likelihood: `"tracks"`, `"msd"`, `"displacements"` or `"autocorrelation"`.
         priors: The priors and fixed values.
         idata: The draws, as an ordinary ArviZ DataTree.
         run: The seed, the sampler and its settings, `sampling_seconds`, `dims` and the versions, as plain values.
@@ -181,6 +182,27 @@ class Fit:
         table.attrs["units"] = {"t": self.units.time}
         return table
 
+    def with_predictive(self, draws: int = 100, seed: int | None = None) -> xr.DataTree:
+        """A copy of `idata` with the groups `prior`, `posterior_predictive` and `observed_data`, for ArviZ's plots.
+
+        The data are the `steps`. Each of the `draws` simulates them for new cells, on the same times. A summary that
+        was fitted moves to the group `fitted_summary`.
+        """
+        rng = np.random.default_rng(self.run["seed"] if seed is None else require_count("seed", seed, 0))
+        tree, count = self.idata.copy(), require_count("draws", draws)
+        if self.tracks is None:
+            groups = predictive.whitened_groups(tree, count, rng)
+        else:
+            groups = predictive.step_groups(self.tracks, self.model, self._parameter_sets(count, rng), rng)
+        if "observed_data" in tree:  # ArviZ expects a prediction of all that is observed.
+            groups["fitted_summary"] = tree["observed_data"].to_dataset()
+        groups["prior"] = predictive.prior_group(
+            tree["posterior"].to_dataset(), self.model, self.priors, self.run["dims"], rng
+        )
+        for name, group in groups.items():
+            tree[name] = group
+        return tree
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write everything to one netCDF file, which `load` and plain ArviZ both open."""
         storage.write(path, overwrite, **{name: getattr(self, name) for name in self.__dataclass_fields__})
@@ -201,6 +223,8 @@ class Fit:
         return table.rename(columns={"low": "2.5%", "high": "97.5%"})
 
     def _remarks(self) -> list[str]:
+        if test := self.run.get("fit_test"):
+            return [f"Test of fit: {fit_test_words(test)}.", *self.notes]
         if not (weights := self.run.get("importance")):
             return list(self.notes)
         k = "unknown" if weights["pareto_k"] is None else f"{weights['pareto_k']:.2f}"
@@ -218,6 +242,12 @@ class Fit:
         notes = "".join(f"<li>{escape(note)}</li>" for note in self._remarks())
         table = self._table().to_html(float_format="{:.4g}".format, na_rep="")
         return f"<p><b>{escape(self._headline())}</b></p>{table}<ul>{notes}</ul>"
+
+
+def fit_test_words(test: Mapping[str, float]) -> str:
+    """As in `χ² = 4.3 on 3 degrees of freedom, p = 0.23`."""
+    freedom = f"{test['freedom']} degree{'s' * (test['freedom'] != 1)} of freedom"
+    return f"χ² = {test['chi_squared']:.1f} on {freedom}, p {p_value(test['p'], '= ')}"
 
 
 def parameter_draws(idata: xr.DataTree, model: Model, priors: Priors) -> dict[str, FloatArray]:

@@ -69,7 +69,8 @@ class Scaled:
 
 
 def _stacked(zero: FloatArray, columns: list[FloatArray | float]) -> FloatArray:
-    result = np.empty((*np.broadcast(zero, *columns).shape, len(columns)))
+    result = np.zeros((*np.broadcast(zero, *columns).shape, len(columns)))
     for index, column in enumerate(columns):
-        result[..., index] = column
+        if not isinstance(column, float) or column:  # Most coefficients have no part in a model.
+            result[..., index] = column
     return result

@@ -4,6 +4,7 @@ A *table* has a column per track, and a row for each of the model's parameters, 
 """
 
 import zlib
+from collections import deque
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ _NUDGE, _WIDE_NUDGE = 1e-6, 2e-3
 _LEAST_SIZE = 1e-2  # In steps and frames: what counts as the size of a parameter that is near 0.
 _THOROUGH = 3  # The level from which it is worth looking for a second peak in each cell's integrand.
 _KEPT = 8
-_marginals: dict[tuple[int, ...], Marginal] = {}
+_marginals: deque[tuple[list[bytes], Marginal]] = deque(maxlen=_KEPT)
 
 
 class Design(NamedTuple):
@@ -60,7 +61,7 @@ def log_density(steps: FloatArray, table: FloatArray, *design: Any) -> FloatArra
         if not model.varying:  # Lanes are cheap here, so the differences can be of the fourth order.
             moves = np.vstack([0 * eye[:1], eye, -eye, 2 * eye, -2 * eye]) * _WIDE_NUDGE * size
             logs = marginal(_draws(model, dims, table + moves))
-            up, down, far_up, far_down = np.split(logs[1:], 4)
+            up, down, far_up, far_down = logs[1:].reshape(4, *table.shape)
             return np.vstack([logs[0], (8 * (up - down) - (far_up - far_down)) / (12 * _WIDE_NUDGE * size)])
         nudge = (_WIDE_NUDGE if model.costly else _NUDGE) * size  # The costly filter keeps fewer digits.
         value = _settled(marginal, _draws(model, dims, table[None]), design[-1][0])
@@ -119,14 +120,12 @@ def _draws(model: Model, dims: int, tables: FloatArray) -> dict[str, FloatArray]
 
 def _marginal(steps: FloatArray, design: Design) -> Marginal:
     """A fresh `Marginal`. It is a copy of one kept from an earlier call, since making one costs more than using it."""
-    key = tuple(hash(array.tobytes()) for array in (steps, *design))
-    if (kept := _marginals.get(key)) is None:
+    key = [array.tobytes() for array in (steps, *design)]  # Comparing these is far quicker than hashing them.
+    if (kept := next((each for known, each in tuple(_marginals) if known == key), None)) is None:
         count = len(design.offsets) - 1
         if steps.shape != (len(design.t) - count, len(design.axes)):
             raise ValueError("The displacements do not have the shape of these tracks.")
         positions = np.insert(steps, design.offsets[:-1] - np.arange(count), 0, axis=0).cumsum(axis=0)
         tracks = Tracks(design.t.copy(), positions, design.offsets.copy(), pd.DataFrame({"track": range(count)}))
-        if len(_marginals) >= _KEPT:
-            _marginals.clear()
-        kept = _marginals[key] = Marginal(tracks, design.model, per_track=True)
+        _marginals.appendleft((key, kept := Marginal(tracks, design.model, per_track=True)))
     return copy(kept)

@@ -3,14 +3,25 @@
 from collections.abc import Iterator, Sequence
 
 from prwv_infer.model import NAMED, TERMS, Model
-from prwv_infer.report import direction, measured
+from prwv_infer.report import direction, measured, time_scales
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.saved import Condition, Run
 from prwv_infer.report.wording import first_few, listed
 from prwv_infer.words import number
 
 # Kinds of finding that are told further down, or among the warnings.
-_LATER = ("choice", "pooling", "disagreement", "jumps", "forgone", "approximate", "feature", "reproduction", "still")
+_LATER = (
+    "choice",
+    "duel",
+    "pooling",
+    "disagreement",
+    "jumps",
+    "forgone",
+    "approximate",
+    "feature",
+    "reproduction",
+    "still",
+)
 _ONLY_IF_FOUND = ("direction", "axis")
 # By key of the verdict: what a yes means, and whether anything but a yes is worth a sentence.
 _QUESTIONS = {
@@ -26,7 +37,6 @@ _CHANGES = {
     "diffusion": ("Diffusion changed", ("typical_diffusion",)),
     "none": ("Neither speed nor persistence clearly changed", ()),
 }
-_DUELS = {"prw-v": "PRW-V predicts new cells better than PRW", "prw": "PRW predicts new cells better than PRW-V"}
 
 
 def findings(run: Run) -> list[str]:
@@ -39,7 +49,8 @@ def findings(run: Run) -> list[str]:
         told = [found for found in told if found["answer"] or found["kind"] not in _ONLY_IF_FOUND]
         told = told or [found for each in conditions for found in each.of_kind("choice")]
         going = [found["text"] for found in told if found["kind"] == "direction"]
-        return [*_in_order(run, going, sentences), *(found["text"] for found in told if found["kind"] != "direction")]
+        others = [found["text"] for found in told if found["kind"] != "direction"]
+        return [*_in_order(run, going, sentences), *others, *time_scales.sentences(run)]
     if run.contrast:
         sentences += run.measurement.get("second_opinion", ()) if run.measurement else _changes(run.contrast)
     if not (run.measurement or {}).get("design"):  # A design's own sentences tell of velocity.
@@ -52,7 +63,7 @@ def findings(run: Run) -> list[str]:
     sentences += filter(None, answers.values())
     if unsettled := [claim for claim, text in answers.items() if text is None]:
         sentences.append(f"It is not settled whether {', or whether '.join(unsettled)}.")
-    return [*sentences, *_stuck(conditions), *_duels(conditions)]
+    return [*sentences, *_stuck(conditions), *time_scales.sentences(run)]
 
 
 def _in_order(run: Run, going: list[str], motility: list[str]) -> list[str]:
@@ -113,15 +124,6 @@ def _across(conditions: Sequence[Condition], key: str) -> str | None:
         return None
     parts += [f"it is not settled {_where(open_, conditions)}"] if open_ else []
     return f"{'; '.join(parts)}."
-
-
-def _duels(conditions: Sequence[Condition]) -> Iterator[str]:
-    parts = []
-    for outcome, words in (*_DUELS.items(), ("neither", "the data cannot tell PRW-V from PRW")):
-        if group := [each for each in conditions if any(f["outcome"] == outcome for f in each.of_kind("duel"))]:
-            parts.append(f"{words} {_where(group, conditions)}")
-    if text := "; ".join(parts):
-        yield f"{text[0].upper()}{text[1:]}."
 
 
 def _changes(contrast: Contrast) -> Iterator[str]:

@@ -81,6 +81,8 @@ def law_quantiles(fit: Fit, name: str, levels: Sequence[float]) -> FloatArray:
 
 def population(ax: Axes, fit: Fit, name: str) -> pd.DataFrame:
     """The fitted law of a quantity that varies between cells, over a histogram of the cells' own estimates."""
+    if name not in QUANTITIES:
+        raise InputError(f'There is no quantity "{name}". Choose from {", ".join(fit.model.own) or "persistence, v0"}.')
     if name not in fit.model.own:
         remedy = f"Choose from {', '.join(fit.model.own)}" if fit.model.own else "Fit a model such as prw-vs"
         raise InputError(f'In the model {fit.model}, "{name}" does not vary between cells. {remedy}.')

@@ -16,6 +16,8 @@ from prwv_infer.words import number
 _LIKELIHOODS = {
     "tracks": "The likelihood of each whole track, with its gaps and noise, was computed with a Kalman filter.",
     "msd": "The likelihood was Gaussian in the pooled mean squared displacement, with the covariance between lags.",
+    "autocorrelation": "The likelihood was Gaussian in the autocovariance of steps, in bins of lag from two frames on, "
+    "with a covariance from the scatter between cells.",
     "displacements": "The likelihood was Gaussian in the cumulative distribution of displacements at chosen lags, "
     "with a covariance that allows for the moves of one cell being dependent.",
 }
@@ -27,6 +29,10 @@ _SAMPLERS = {
 _MEASURED = (
     "Path length is the sum of a track's steps, with gaps crossed in a straight line; path speed is that over the "
     "track's duration, and straightness is the net displacement over the path length."
+)
+_CURVES = (
+    "An exponential and the curve (1 + τ/τp)^−b (Azevedo and Rizzi) were fitted to the autocovariance of steps from a "
+    "lag of two frames on, with a covariance from the scatter between cells, and compared by their χ²."
 )
 _TESTS = {
     "variation": "Cells were said to differ only if the first part of a track also predicted its last part.",
@@ -70,6 +76,7 @@ def paragraph(run: Run) -> tuple[str, list[str]]:
         *_left_out(run),
         *_measured(run),
         _MEASURED * bool(run.cells),
+        _CURVES * any(each.time_scales and each.time_scales["curves"] for each in run.conditions),
         "Each cell was modelled as a persistent random walk, that is, with an Ornstein–Uhlenbeck velocity (Uhlenbeck "
         "and Ornstein, 1930), seen with Gaussian noise.",
         *_corrections(run),

@@ -20,6 +20,7 @@ from prwv_infer.report import (
     methods,
     sections,
     style,
+    time_scales,
 )
 from prwv_infer.report.gallery import Gallery, Picture, address
 from prwv_infer.report.glossary import Glossary
@@ -57,6 +58,8 @@ def write_page(folder: Path) -> Path:
         methods=methods.paragraph(run),
         convergence=methods.convergence(run),
         level=misses.LEVEL,
+        time_scales=time_scales.rows(run),
+        plain_b=time_scales.why_plain_differs(run),
         going=direction.lead(run.headings, run.directed_contrasts),
     )
     with atomic(folder / "report.html") as scratch:

@@ -94,6 +94,11 @@ class Condition:
         return self.verdict.get("still", False)
 
     @property
+    def time_scales(self) -> dict[str, Any] | None:
+        """What its autocorrelation says of PRW and PRW-V. The folders of earlier releases have nothing on that."""
+        return self.verdict.get("time_scales")
+
+    @property
     def steadied(self) -> bool:
         """Whether an offset that the cells share was taken from the tracks before they were fitted."""
         return self.verdict.get("steadied", " stage (" in self.verdict.get("allowed_for", ""))

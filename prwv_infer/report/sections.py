@@ -20,6 +20,7 @@ from prwv_infer.report import (
     movies,
     paper,
     style,
+    time_scales,
 )
 from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.gallery import Gallery, Picture, file_name
@@ -58,6 +59,8 @@ def run_figures(run: Run, gallery: Gallery) -> dict[str, Picture | None]:
         found["answer"] = gallery.compose(leading, measured_charts.ratios, run)
     else:
         found["answer"] = found.get(leading)
+    curved = [each for each in run.conditions if each.time_scales and each.time_scales["curves"]]
+    found["time_scales"] = gallery.compose("time_scales", time_scales.curves, run, curved) if curved else None
     if run.cells:
         found["paper"] = gallery.compose("tracks_and_fits" if run.chart else "paper", paper.draw, run, paper=True)
     if contrast and contrast.replicates["replicate"].nunique() > 1 and len(contrast.changes) < _MOST_ROWS:

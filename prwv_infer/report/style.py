@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, NullLocator
 BLUE, ORANGE, GREEN, PINK, SKY, RED = COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
 INK, GREY = "#1A1A1A", "#8A8A8A"
 DASHES = ("--", ":", "-.", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)))
+MODEL_LOOKS = {"prw": ("PRW", ORANGE, "--"), "prw-v": ("PRW-V", BLUE, "-")}  # The label, colour and dashes of each.
 MARKERS = "os^Dv<>"
 PAGE_WIDTH = 180 / 25.4  # Two columns of a journal, in inches.
 type Drawn = tuple[dict[str, pd.DataFrame], str]  # A figure's numbers by panel, and its caption.

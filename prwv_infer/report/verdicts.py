@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from prwv_infer.assessment.findings import Finding
+from prwv_infer.inference.result import fit_test_words
 from prwv_infer.report.wording import Worded, wording
-from prwv_infer.words import estimate, number
+from prwv_infer.words import estimate, number, p_value
 
 _HEADLINES = {
     "median_persistence": "A typical cell keeps its direction for",
+    "b": "The curve's b is",
     "mean_speed": "Mean speed is",
     "typical_diffusion": "A typical cell's diffusion coefficient is",
 }
@@ -27,7 +29,8 @@ class Comparison(Worded):
         table: One row per model, the top one first. `elpd` is the log density of left-out cells, `elpd_diff` and
             `se_diff` are its shortfall from the top model and the standard error of that, and `high_k` counts cells
             whose share of `elpd` is unreliable. `extra` is true only in results of earlier releases, for
-            models that were fitted just to answer a question.
+            models that were fitted just to answer a question. Fits to the autocorrelation also have their test of fit,
+            as `chi_squared`, `freedom` and `p`.
         best: The simplest of the given models that is not clearly worse than the top one.
         persistence_varies: Whether persistence differs between cells; None if these fits cannot tell.
         speed_varies: The same for speed.
@@ -50,7 +53,7 @@ class Comparison(Worded):
     _FORMAT = "{:.1f}"
 
     def _shown(self) -> pd.DataFrame:
-        return self.table
+        return self.table.assign(p=self.table["p"].map(p_value)) if "p" in self.table else self.table
 
     def _to_json(self) -> dict[str, Any]:
         content = {name: getattr(self, name) for name in self.__dataclass_fields__}
@@ -86,6 +89,17 @@ def duel(found: Finding) -> str:
         "prw": f"PRW predicts new cells better than PRW-V, by {size}.",
         "neither": f"The data cannot tell PRW-V from PRW (they differ by {size}).",
     }[found.outcome]
+
+
+@wording
+def curves(found: Finding) -> str:
+    tests = "; ".join(f"{name}: {fit_test_words(test)}" for name, test in found.tests.items())
+    if found.outcome != "prw-v":
+        return f"The autocorrelation shows no more than one time scale, so PRW stands ({tests})."
+    return (
+        f"The autocorrelation has more than one time scale, as in PRW-V ({tests}). The curve cannot tell whether they "
+        "lie between cells or within each."
+    )
 
 
 @wording

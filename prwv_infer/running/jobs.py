@@ -94,7 +94,7 @@ def _check_settings(settings: dict[str, Any]) -> None:
         if settings[name] not in choices:
             raise InputError(f'There is no {name} "{settings[name]}". Choose from {", ".join(choices)}.')
     if settings["likelihood"] == "tracks" and (stray := [n for n in _FOR_SUMMARIES if settings[n] is not None]):
-        raise InputError(f'{stray[0]} belongs to the "msd" or "displacements" likelihood. Leave it out.')
+        raise InputError(f'{stray[0]} belongs to the likelihood of a summary, such as "msd". Leave it out.')
     if settings["likelihood"] != "tracks" and settings["sampler"] == "integrated":
         raise InputError('The integrated sampler belongs to the "tracks" likelihood. Leave it out.')
     if settings["lags"] is not None:

@@ -92,6 +92,12 @@ class Moves:
         paired = self._stepped & (later >= 0) & self._stepped[later]
         return self._by_cell(np.einsum("ij,ij->i", steps, steps[later]) * paired), self._by_cell(paired)
 
+    def held(self, positions: FloatArray, lag: int) -> FloatArray:
+        """By cell, the share of its moves over `lag` intervals that are exactly zero."""
+        later = self._later(lag)
+        zero = (positions[later] == positions).all(axis=1) & (later >= 0)
+        return self._by_cell(zero) / np.maximum(self._by_cell(later >= 0), 1)
+
     def sums(self, positions: FloatArray, span: int, lags: int) -> Sums:
         """The sums for any positions on these times, with moves over `span` intervals and products up to `lags`."""
         far, steps = self._later(span), self.own_steps(positions)

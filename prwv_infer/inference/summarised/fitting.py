@@ -1,4 +1,4 @@
-"""Fitting PRW and PRW-V to summaries of the tracks: the MSD curve, or the distribution of displacements."""
+"""Fitting PRW and PRW-V to summaries of the tracks: the MSD, the displacements, or the autocorrelation."""
 
 import hashlib
 from collections.abc import Mapping
@@ -13,10 +13,12 @@ from prwv_infer.errors import InputError
 from prwv_infer.inference import diagnostics
 from prwv_infer.inference.result import QUANTILES, parameter_draws
 from prwv_infer.inference.sampling.proposal import effective_size
+from prwv_infer.inference.summarised.autocorrelation import autocorrelation_summary
 from prwv_infer.inference.summarised.bare_curve import curve_summary
 from prwv_infer.inference.summarised.density import SummaryPosterior
 from prwv_infer.inference.summarised.from_tracks import displacement_summary, msd_summary, pilot
 from prwv_infer.inference.summarised.observed import Summary
+from prwv_infer.likelihoods import summary_laws
 from prwv_infer.likelihoods.marginal import SMALLEST_B
 from prwv_infer.model import NAMED, Model
 from prwv_infer.model.population import median_persistence
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 MODELS = ("prw", "prw-v")
+LIKELIHOODS = ("msd", "displacements", "autocorrelation")
 FORMS = ("exact", "late-time")
 # At b = 2, the shape n of the exact law is within 10% of b from this many median persistence times on.
 _LATE = 100
@@ -51,9 +54,7 @@ def sample_summary(
 
     summary = _summary(data, model, likelihood, **options)
     statistic = summary.statistic
-    if statistic.late_time and given.get("noise") is None:
-        given = {**given, "noise": 0.0}  # The closed forms have no noise.
-    priors = _checked(resolve_priors(model, summary.scales, summary.units, given))
+    priors = _priors(summary, model, given)
     plain = SummaryPosterior(summary, priors)
     posterior, widening, misfit = plain.allowing_for_misfit()
     idata = sample(posterior, model, draws=draws, chains=chains, cores=cores, seed=seed, progress=progress)
@@ -77,6 +78,9 @@ def sample_summary(
         "sampling_seconds": idata["posterior"].attrs["sampling_seconds"],
         "misfit_factor": widening,
     }
+    if summary.scatter:
+        run |= {"interval": summary.scatter.interval, "lags": summary.scatter.edges.tolist()}
+        run |= {"fit_test": plain.fit_test}
     if likelihood == "displacements":
         run |= {"form": options.get("form") or "exact", "kind": options.get("kind") or "distance"}
     notes = [*summary.notes, *misfit, *_too_early(data, summary), *_inseparable(summary, priors, values)]
@@ -88,12 +92,9 @@ def build_summary_model(data: Any, model: Model, priors: Priors, likelihood: str
     from prwv_infer.inference.summarised.pymc_model import build
 
     summary = _summary(data, model, likelihood, **options)
-    if (
-        summary.statistic.late_time
-        and priors["noise"] == resolve_priors(model, summary.scales, summary.units, {})["noise"]
-    ):
-        priors = Priors({**priors, "noise": 0.0}, priors.units)
-    return build(SummaryPosterior(summary, _checked(priors)).allowing_for_misfit()[0].summary, model, priors)
+    usual = resolve_priors(model, summary.scales, summary.units, {})["noise"]
+    priors = _priors(summary, model, {**priors, "noise": None} if priors["noise"] == usual else priors)
+    return build(SummaryPosterior(summary, priors).allowing_for_misfit()[0].summary, model, priors)
 
 
 def quick_msd_estimates(tracks: Tracks, seed: int) -> dict[str, Any]:
@@ -104,7 +105,7 @@ def quick_msd_estimates(tracks: Tracks, seed: int) -> dict[str, Any]:
     """
     try:
         summary = msd_summary(tracks)
-        return {name: _quick(summary, NAMED[name], np.random.default_rng(seed)) for name in MODELS}
+        return {name: quick_estimates(summary, NAMED[name], np.random.default_rng(seed)) for name in MODELS}
     except InputError as error:
         return {
             n: {"parameters": {}, "lags": [], "ess": 0.0, "converged": False, "notes": [str(error)]} for n in MODELS
@@ -113,8 +114,8 @@ def quick_msd_estimates(tracks: Tracks, seed: int) -> dict[str, Any]:
 
 def _summary(data: Any, model: Model, likelihood: str, *, lags: Any = None, **given: Any) -> Summary:
     """`given` may hold `form` and `kind` for displacements, and `dims`, `cells` and `duration` for a bare curve."""
-    if likelihood not in ("msd", "displacements"):
-        raise InputError(f'There is no likelihood "{likelihood}". Choose from tracks, msd, displacements.')
+    if likelihood not in LIKELIHOODS:
+        raise InputError(f'There is no likelihood "{likelihood}". Choose from tracks, {", ".join(LIKELIHOODS)}.')
     if model.name not in MODELS:
         raise InputError(
             f'likelihood="{likelihood}" fits only prw and prw-v, since averages over the cells show too little of '
@@ -123,8 +124,8 @@ def _summary(data: Any, model: Model, likelihood: str, *, lags: Any = None, **gi
     given = {name: value for name, value in given.items() if value is not None}
     bare = not isinstance(data, Tracks)
     allowed = {"form", "kind"} if likelihood == "displacements" else {"dims", "cells", "duration"} if bare else set()
-    if bare and likelihood == "displacements":
-        raise InputError('likelihood="displacements" needs Tracks. Get them from read_tracks.')
+    if bare and likelihood != "msd":
+        raise InputError(f'likelihood="{likelihood}" needs Tracks. Get them from read_tracks.')
     if stray := given.keys() - allowed:
         raise InputError(
             f'{min(stray)} does not apply here. form and kind belong to likelihood="displacements", and dims, cells '
@@ -132,12 +133,29 @@ def _summary(data: Any, model: Model, likelihood: str, *, lags: Any = None, **gi
         )
     if likelihood == "msd":
         return curve_summary(data, lags, **given) if bare else msd_summary(data, lags)
+    if likelihood == "autocorrelation":
+        return autocorrelation_summary(data, lags)
     if (form := given.get("form", "exact")) not in FORMS:
         raise InputError(f'There is no form "{form}". Choose from {", ".join(FORMS)}.')
     if form == "late-time" and lags is None:
         lags = msd_summary(data).statistic.lags[-1:]
     summary = displacement_summary(data, lags, checked_kind(given.get("kind", "distance")))
     return replace(summary, statistic=replace(summary.statistic, late_time=form == "late-time"))
+
+
+def _priors(summary: Summary, model: Model, given: Mapping[str, Any]) -> Priors:
+    """The late-time forms have no noise, and the autocorrelation does not see it. It is fixed, unless it is given."""
+    if given.get("noise") is not None or not (summary.statistic.late_time or summary.scatter):
+        return _checked(resolve_priors(model, summary.scales, summary.units, given))
+    priors = _checked(resolve_priors(model, summary.scales, summary.units, {**given, "noise": 0.0}))
+    if not summary.scatter:
+        return priors
+    # What the curve leaves of the mean squared step is put down to noise, so that tracks can be simulated from the fit.
+    mode = {name: np.array(value) for name, value in SummaryPosterior(summary, priors).mode.items()}
+    left = (
+        summary.scatter.mean_square - summary_laws.msd(np, mode, np.array([summary.scatter.interval]), summary.dims)[0]
+    )
+    return Priors({**priors, "noise": float(f"{np.sqrt(max(left, 0) / (2 * summary.dims)):.3g}")}, priors.units)
 
 
 def _checked(priors: Priors) -> Priors:
@@ -148,9 +166,10 @@ def _checked(priors: Priors) -> Priors:
     return priors
 
 
-def _quick(summary: Summary, model: Model, rng: np.random.Generator) -> dict[str, Any]:
-    priors = resolve_priors(model, summary.scales, summary.units, {})
-    posterior, _, misfit = SummaryPosterior(summary, priors).allowing_for_misfit()
+def quick_estimates(summary: Summary, model: Model, rng: np.random.Generator) -> dict[str, Any]:
+    """One model's entry as in `quick_msd_estimates`, with its `fit_test`, and the statistic as `fitted` at the peak."""
+    plain = SummaryPosterior(summary, _priors(summary, model, {}))
+    posterior, _, misfit = plain.allowing_for_misfit()
     draws, weights = posterior.weighted_draws(rng)
     draws = {name: draws[name] for name in model.parameters}
     draws["median_persistence"] = median_persistence(draws["tau_p"], draws.get("b"))
@@ -163,13 +182,17 @@ def _quick(summary: Summary, model: Model, rng: np.random.Generator) -> dict[str
         for name, x in draws.items()
     }
     lags = summary.statistic.lags.tolist()
-    return {"parameters": parameters, "lags": lags, "ess": ess, "converged": converged, "notes": notes}
+    fitted = summary.statistic.expected(np, {name: np.array(value) for name, value in plain.mode.items()})
+    found = {"parameters": parameters, "lags": lags, "ess": ess, "converged": converged, "notes": notes}
+    return found | {"fit_test": plain.fit_test, "fitted": fitted}
 
 
 def _groups(summary: Summary, values: Mapping[str, np.ndarray]) -> dict[str, xr.Dataset]:
     """What was fitted, and in `misfit` the whitened residuals and influences that a comparison needs."""
     statistic = summary.statistic
-    if statistic.edges is None or statistic.used is None:
+    if summary.scatter:
+        observed = summary.scatter.bins | {"autocovariance": summary.measured}
+    elif statistic.edges is None or statistic.used is None:
         observed = {"lag": statistic.lags, "msd": summary.measured}
     else:
         observed = {"lag": np.repeat(statistic.lags, statistic.used.sum(axis=1))}

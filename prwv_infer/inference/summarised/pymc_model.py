@@ -31,6 +31,8 @@ def build(summary: Summary, model: Model, priors: Priors) -> pm.Model:
         symbolic = replace(statistic, lags=pm.Data("lags", statistic.lags))
         if statistic.used is None:
             symbolic = replace(symbolic, axes=pm.Data("axes", float(statistic.axes)))
+            if statistic.mixing is not None:
+                symbolic = replace(symbolic, mixing=pm.Data("mixing", statistic.mixing))
         else:
             symbolic = replace(symbolic, edges=pm.Data("edges", statistic.edges))
             whitener = whitener @ np.eye(statistic.used.size)[statistic.used.ravel()]
