@@ -40,7 +40,7 @@ def time_scales(tracks: Tracks, interval: float | None = None) -> dict[str, Any]
     return {
         "outcome": "several" if gain > CLEAR_CHI_SQUARED else "one",
         "curves": {
-            name: {**each["fit_test"], "parameters": each["parameters"], "fitted": (each["fitted"] / scale).tolist()}
+            name: {**each["fit_test"], "parameters": each["parameters"], "fitted": [x / scale for x in each["fitted"]]}
             for name, each in curves.items()
         },
         **{name: values.tolist() for name, values in summary.scatter.bins.items()},

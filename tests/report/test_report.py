@@ -125,15 +125,17 @@ def test_the_first_screen_follows_the_verdicts_findings_and_headline(results):
         "Cells differ in speed in both conditions.",
         f"A cell's motion changes along its track in {DRUG}; there is no evidence of that in control.",
         "It is not settled whether cells differ in persistence.",
+        "The autocorrelation does not show more than one time scale in any condition, so it does not favour PRW-V.",
     ]
     assert "<b>77.7</b>" in first_screen(run)
 
 
 def test_a_verdict_with_only_sentences_and_parameters_is_still_told(results):
-    run = changed(results, lambda each: [each.verdict.pop(key, None) for key in ("findings", "headline")])
+    run = changed(results, lambda each: [each.verdict.pop(key, None) for key in ("findings", "headline", "time_scales")])
     control = next(each for each in run.conditions if each.name == "control")
     assert control.headline["v0"]["median"] == control.fit["parameters"]["v0"]["median"]
-    assert "PRW-V predicts new cells better than PRW in " in answer.findings(run)[-1]
+    assert control.of_kind("duel")[0]["outcome"] == "prw-v"
+    assert not any("autocorrelation" in text for text in answer.findings(run))
 
 
 def test_a_term_is_explained_where_it_is_first_seen():

@@ -184,7 +184,7 @@ def quick_estimates(summary: Summary, model: Model, rng: np.random.Generator) ->
     lags = summary.statistic.lags.tolist()
     fitted = summary.statistic.expected(np, {name: np.array(value) for name, value in plain.mode.items()})
     found = {"parameters": parameters, "lags": lags, "ess": ess, "converged": converged, "notes": notes}
-    return found | {"fit_test": plain.fit_test, "fitted": fitted}
+    return found | {"fit_test": plain.fit_test, "fitted": fitted.tolist()}
 
 
 def _groups(summary: Summary, values: Mapping[str, np.ndarray]) -> dict[str, xr.Dataset]:
