@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_TOKEN = 12  # Random digits in the name of a scratch file.
 
 
 @contextmanager
@@ -60,6 +61,13 @@ def withdrawn(paths: Iterable[Path]) -> Iterator[None]:
             hidden.unlink()
 
 
+def sweep(folder: Path) -> None:
+    """Delete the scratch files that a killed writer left in a folder. Nothing else may be writing there."""
+    for path in folder.glob(f".{'[0-9a-f]' * _TOKEN}.partial*"):
+        with suppress(OSError):
+            path.unlink()
+
+
 def require_replaceable(paths: Iterable[Path]) -> None:
     """Refuse now, rather than after the work, if one of these files cannot be replaced. Only moving it can tell."""
     for path in filter(os.path.isfile, paths):
@@ -88,7 +96,7 @@ def complaint(error: BaseException) -> str | None:
 
 def _hidden(path: Path, state: str) -> Path:
     # The ending is kept, because writers choose their format and compression by it.
-    return path.with_name(f".{uuid.uuid4().hex[:12]}.{state}{''.join(path.suffixes[-2:])}")
+    return path.with_name(f".{uuid.uuid4().hex[:_TOKEN]}.{state}{''.join(path.suffixes[-2:])}")
 
 
 def _move(source: Path, target: Path, *, blame: Path) -> None:

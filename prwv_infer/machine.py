@@ -7,9 +7,11 @@ import shutil
 import stat
 import sys
 import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from prwv_infer.errors import ComputerError, require_count
 
@@ -28,25 +30,47 @@ def usable_cores(cores: int | None, name: str = "cores") -> int:
     return available_cores() if cores is None else min(require_count(name, cores), 2 * available_cores())
 
 
+class _Places(NamedTuple):
+    """The caches of numba and PyTensor, and matplotlib's folders for its cache of `fonts` and for its `settings`."""
+
+    numba: Path
+    pytensor: Path
+    fonts: Path
+    settings: Path
+
+
+def _usual_places(platform: str, env: Mapping[str, str], home: Path) -> _Places:
+    """Where those libraries go by themselves on a system."""
+    plain = home / ".matplotlib"
+    if platform == "win32":
+        local = Path(env["LOCALAPPDATA"]) if env.get("LOCALAPPDATA") else None
+        plots = local / "matplotlib" if local and not plain.is_dir() else plain
+        numba = (local or home / "AppData" / "Local") / "numba" / "Cache"
+        return _Places(numba, local / "PyTensor" if local else home / ".pytensor", plots, plots)
+    if platform == "darwin":
+        return _Places(home / "Library" / "Caches" / "numba", home / ".pytensor", plain, plain)
+    caches = Path(env.get("XDG_CACHE_HOME") or home / ".cache")
+    settings = Path(env.get("XDG_CONFIG_HOME") or home / ".config")
+    return _Places(caches / "numba", home / ".pytensor", caches / "matplotlib", settings / "matplotlib")
+
+
 @cache
 def prepare_caches() -> None:
     """Move the caches of numba, PyTensor and matplotlib to a temporary folder, if their usual places will not do.
 
     The first two cannot even be imported without one. Workers inherit the settings through the environment.
     """
-    env, home = os.environ, Path(os.path.expanduser("~"))
-    user_cache = Path(env.get("XDG_CACHE_HOME") or home / ".cache")
+    env, usual = os.environ, _usual_places(sys.platform, os.environ, Path(os.path.expanduser("~")))
     # numba takes the first of these that it may write to, however full that is.
-    places = (env.get("NUMBA_CACHE_DIR"), Path(__file__).with_name("__pycache__"), user_cache / "numba")
+    places = (env.get("NUMBA_CACHE_DIR"), Path(__file__).with_name("__pycache__"), usual.numba)
     if not _has_room(next((place for place in places if place and _writable(place)), None)):
         env["NUMBA_CACHE_DIR"] = str(_spare_folder() / "numba")
         if numba := sys.modules.get("numba"):
             numba.config.reload_config()
     flags = env.get("PYTENSOR_FLAGS", "")
-    if "compiledir=" not in flags and not _has_room(home / ".pytensor"):
+    if "compiledir=" not in flags and not _has_room(usual.pytensor):
         env["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={shlex.quote(str(_spare_folder() / 'pytensor'))}".lstrip(",")
-    settings = Path(env.get("XDG_CONFIG_HOME") or home / ".config")
-    if "MPLCONFIGDIR" not in env and not (_has_room(user_cache / "matplotlib") and _writable(settings / "matplotlib")):
+    if "MPLCONFIGDIR" not in env and not (_has_room(usual.fonts) and _writable(usual.settings)):
         env["MPLCONFIGDIR"] = str(_spare_folder() / "matplotlib")
 
 

@@ -16,6 +16,8 @@ from prwv_infer.errors import InputError, require_count
 
 GROUPS = ("condition", "replicate", "movie")
 MIN_POINTS = 3
+_OFF_BEAT = 0.2  # Times are uneven if more than this share of the waits differ by this share from the one before.
+_LEAST_UNEVEN = 10  # Fewer steps cannot show that.
 
 
 class Units(NamedTuple):
@@ -196,8 +198,24 @@ class Tracks:
     def interval(self) -> float:
         """The usual time between frames. Gaps do not lengthen it, and rounded times are averaged."""
         durations = np.diff(self.t)[self.continues[:-1]]
+        if self._uneven_waits is not None:
+            return float(f"{self._uneven_waits.mean():.12g}")
         usual = np.quantile(durations, 0.25, method="lower")
         return float(f"{durations[np.abs(durations / usual - 1) < 0.2].mean():.12g}")
+
+    @cached_property
+    def _uneven_waits(self) -> FloatArray | None:
+        """For each step, the time that a frame took, if the frames keep no beat; None if they do."""
+        rows = np.flatnonzero(self.continues)
+        waits, first = np.diff(self.t)[rows], self.offsets[:-1] - np.arange(len(self))
+        if self.frame is not None and (frames := np.diff(self.frame)[rows]).min() > 0:
+            waits = waits / frames * np.repeat(np.minimum.reduceat(frames, first), self.lengths - 1)
+        else:  # Gaps then look uneven too, but they are whole multiples of a frame.
+            for unit in (np.quantile(waits, 0.25, method="lower"), waits.min()):
+                if np.mean(np.abs(waits / unit - np.round(waits / unit)) < _OFF_BEAT) > 0.9:
+                    return None
+        changes = np.abs(np.diff(np.log(waits)))[np.diff(rows) == 1]
+        return waits if len(changes) >= _LEAST_UNEVEN and np.mean(changes > _OFF_BEAT) > _OFF_BEAT else None
 
     @property
     def conditions(self) -> list[str | None]:

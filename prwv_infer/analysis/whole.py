@@ -105,6 +105,8 @@ def analyse(
     _require_outside(out, data)
     output_folder(out, overwrite)
     data = _read(data, reading, options)
+    if isinstance(data, pd.DataFrame):
+        asked = replace(asked, fitting=options | {"dims": reading.get("dims")})
     if exposure is not None and isinstance(data, Tracks):
         asked = replace(asked, fitting=options | {"exposure": duration("exposure", exposure, data.units.time)})
     with progress_bar("Looking at the tracks", progress):
@@ -160,24 +162,24 @@ def _require_outside(out: str | os.PathLike[str], data: Any) -> None:
 
 def _read(data: Any, reading: Mapping[str, Any], options: Mapping[str, Any]) -> Tracks | pd.DataFrame:
     """The tracks or, for the MSD likelihood, a table that holds just the curve."""
-    stray = next((name for name, value in reading.items() if value is not None and value is not False), None)
+    given = [name for name, value in reading.items() if value is not None and value is not False]
     if options.get("likelihood") == "msd" and (curve := _curve(_several(data))) is not None:
-        if stray:
+        if stray := next((name for name in given if name != "dims"), None):
             flag = "column" if stray == "columns" else stray.replace("_", "-")
             raise InputError(
                 f"--{flag} is for tracks, and this is an MSD curve. Leave it out, and put any units in the headers, "
                 'as in "lag [min]".'
             )
         return curve
-    if for_curves := [name for name in ("cells", "dims", "duration") if options.get(name) is not None]:
+    if for_curves := [name for name in ("cells", "duration") if options.get(name) is not None]:
         raise InputError(
             f"--{for_curves[0]} describes a bare MSD curve (columns lag and msd), not tracks. Leave it out."
         )
     if not isinstance(data, Tracks):
         with warnings.catch_warnings(action="ignore", category=PrwvWarning):  # They are among the notes.
             return read_tracks(data, **reading)
-    if stray:
-        raise InputError(f"{stray} is for reading, and these Tracks are read already. Give it to read_tracks.")
+    if given:
+        raise InputError(f"{given[0]} is for reading, and these Tracks are read already. Give it to read_tracks.")
     return data
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
 from prwv_infer.arrays import FloatArray
@@ -13,6 +14,7 @@ from prwv_infer.model.parameter import Scales
 from prwv_infer.statistics import direction, grid
 from prwv_infer.statistics.measures import net_moves
 from prwv_infer.statistics.quality import drifts
+from prwv_infer.statistics.subsets import filmed_together
 from prwv_infer.tracks import Tracks
 
 _ORDER = ("stage", "creep", "pixels", "z-noise", "stuck", "drift", "in-view")
@@ -85,10 +87,14 @@ def _velocities(tracks: Tracks, moving: np.ndarray) -> dict[str, FloatArray]:
 
 
 def _link(tracks: Tracks) -> float:
-    """The rank correlation between tracks' steps and durations, if it is clear; otherwise 0."""
+    """The rank correlation between tracks' steps and durations within movies, if it is clear; otherwise 0."""
     cell, elapsed, step = tracks.steps()
     sizes = np.bincount(cell, (step**2).sum(axis=1)) / np.bincount(cell, elapsed)
-    if np.ptp(tracks.durations) < tracks.interval / 2 or not np.ptp(sizes):
+    # Movies can differ in both for reasons of their own, such as their frame interval.
+    frames = np.round(tracks.durations / tracks.interval)
+    groups = pd.DataFrame({"size": sizes, "frames": frames}).groupby(filmed_together(tracks))
+    ranks = (groups.rank() - 0.5).div(groups["size"].transform("size"), axis=0)
+    if not (np.ptp(ranks, axis=0) > 0).all():
         return 0.0
-    test = stats.spearmanr(sizes, tracks.durations)
+    test = stats.pearsonr(ranks["size"], ranks["frames"])
     return float(test.statistic) if test.pvalue < _LEVEL and abs(test.statistic) > _LEAST_LINK else 0.0

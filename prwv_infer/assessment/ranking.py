@@ -30,7 +30,7 @@ class Entry:
 
 
 def gain(entry: Entry, other: Entry) -> tuple[float, float]:
-    """How much better `entry` predicts left-out cells than `other`, in log units, and the standard error."""
+    """How much better `entry` predicts left-out cells than `other`, in elpd, and the standard error."""
     difference = entry.loo.elpd - other.loo.elpd
     return float(difference.sum()), float(np.sqrt(len(difference) * difference.var()))
 

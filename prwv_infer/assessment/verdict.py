@@ -15,6 +15,7 @@ from prwv_infer.statistics.axes import preferred_axis
 from prwv_infer.statistics.change import change
 from prwv_infer.statistics.grid import is_coarse
 from prwv_infer.statistics.stage import stage_motion
+from prwv_infer.statistics.turning import circling
 
 _CLEAR_SDS = 4  # How far a spread must lie from zero, in its own standard deviations.
 _JUMPS_THAT_MATTER = 1.1
@@ -76,6 +77,8 @@ def changing(entries: Sequence[Entry], headline: Entry) -> Finding | None:
         return Finding("changing", "undecided" if seen.found is None else "absent", seen.found)
     if is_coarse(fit.tracks):
         return Finding("changing", "coarse")
+    if circling(fit.tracks):  # On a circle, a long move and a large turn go together.
+        return Finding("changing", "circling")
     if _lost("states", entries):
         return Finding("changing", "unmatched")
     return Finding("changing", "present" if fit.model.has("states") else "unmodelled", True)
@@ -106,9 +109,13 @@ def _lost(term: str, entries: Sequence[Entry]) -> bool:
 def stuck(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     """How many cells are stuck, if any is likely to be."""
     fit = headline.fit
-    if not fit.model.has("stuck") or not (fit.cells()["stuck"] > 0.5).any():
+    if not fit.model.has("stuck") or not (fit.cells()["stuck"] > 0.5).any() or _all_stuck(fit):
         return None
     return Finding("stuck", **rows_of(fit)["stuck_share"])
+
+
+def _all_stuck(fit: Fit) -> bool:
+    return fit.model.has("stuck") and bool((fit.cells()["stuck"] > 0.5).all())
 
 
 def jumps(entries: Sequence[Entry], headline: Entry) -> Finding | None:
@@ -143,7 +150,7 @@ def pairwise_comparison(entries: Sequence[Entry], headline: Entry) -> Finding | 
     winner = "prw-v" if beats(varied, plain) else "prw" if beats(plain, varied) else "neither"
     if "fit_test" in varied.fit.run:
         return Finding("curves", winner, tests={"PRW": plain.fit.run["fit_test"], "PRW-V": varied.fit.run["fit_test"]})
-    return Finding("duel", winner, difference=difference, error=error)
+    return Finding("duel", winner, difference=difference, error=error, chosen=best(entries) is varied)
 
 
 def is_resolved(fit: Fit) -> bool:
@@ -162,6 +169,8 @@ def choice(entries: Sequence[Entry], headline: Entry) -> Finding:
 
 def estimates(fit: Fit) -> list[Finding]:
     """The numbers to quote. Where persistence is not resolved, only the diffusion coefficient is more than a bound."""
+    if _all_stuck(fit):
+        return [Finding("all_stuck")]
     rows = rows_of(fit)
     if fit.model.has("states"):  # No one persistence is the cell's, and the intervals leave out the filter's error.
         return [

@@ -17,7 +17,7 @@ from prwv_infer.model import NAMED, TERMS
 SHARED = ("out", "overwrite", "interval", "window", "direction", "reference", "design", "dose")
 _PASSED_ON = (
     *(*SHARED, "models", "terms", "without", "exposure", "seed", "cores"),
-    *("likelihood", "draws", "chains", "sampler", "lags", "form", "kind", "dims", "cells", "duration", "all_cells"),
+    *("likelihood", "draws", "chains", "sampler", "lags", "form", "kind", "cells", "duration", "all_cells"),
 )
 
 
@@ -113,7 +113,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--form", choices=("exact", "late-time"), help="law of the displacements (default: exact)")
     add("--kind", choices=("distance", "component"), help="which displacements (default: distance)")
     add("--cells", type=int, metavar="N", help="if FILE is an MSD curve (columns lag, msd): the cells behind it")
-    add("--dims", type=int, choices=(1, 2, 3), help="its number of axes (default: 2)")
     add("--duration", type=float, metavar="X", help="how long its tracks lasted (default: twice the longest lag)")
     add = parser.add_argument_group("sampling").add_argument
     add("--seed", type=int, metavar="N", help="the same seed gives the same numbers, on any number of cores")

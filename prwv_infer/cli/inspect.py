@@ -67,16 +67,19 @@ def _files(tracks: "Tracks") -> Iterator[str]:
 
 def _summary(tracks: "Tracks") -> Iterator[str]:
     import numpy as np
-    import pandas as pd
 
     from prwv_infer.io.points import listing
+    from prwv_infer.statistics.lags import frame_intervals
 
     (space, time), lengths = tracks.units, tracks.lengths
     cell, duration, step = tracks.steps()
-    usual = pd.Series(duration).groupby(tracks.movies()[0][cell]).transform("quantile", 0.25, interpolation="lower")
-    gap = duration > 1.5 * usual.to_numpy()
-    alike = usual.max() < 1.05 * usual.min()
+    usual = frame_intervals(tracks)[cell]
+    gap, alike = duration > 1.5 * usual, usual.max() < 1.05 * usual.min()
     interval = f"{tracks.interval:.4g} {time}" if alike else f"{usual.min():.4g} to {usual.max():.4g} {time}, by movie"
+    if uneven := tracks._uneven_waits is not None:
+        interval = f"uneven, from {duration.min():.4g} to {duration.max():.4g} {time}; {tracks.interval:.4g} on average"
+        frames = np.ones(len(cell)) if tracks.frame is None else np.diff(tracks.frame)[tracks.continues[:-1]]
+        gap = frames > frames.min()
     yield f"Tracks    {len(tracks):,} in {tracks.dims}-D, with {len(tracks.t):,} points"
     yield f"Units     {space} and {time}"
     yield f"Lengths   {lengths.min():,} to {lengths.max():,} points (median {np.median(lengths):g})"
@@ -88,7 +91,7 @@ def _summary(tracks: "Tracks") -> Iterator[str]:
             f"{duration[gap].max():.4g} {time}; nothing is interpolated"
         )
     else:
-        yield "Gaps      none"
+        yield "Gaps      " + ("not known without frame numbers" if uneven and tracks.frame is None else "none")
     for name, column in () if tracks.variables is None else tracks.variables.items():
         yield f"Variable  {name}: {listing(column.replace('', '(blank)').unique(), 8)}"
 

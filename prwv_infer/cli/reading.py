@@ -43,8 +43,11 @@ class _Files(argparse.Action):
         setattr(namespace, self.dest, [name for value in values for name in expand(value)])
 
 
-def add_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
-    """Add FILE..., the reading options and the filters. With `required=False` the files may be left out."""
+def add_arguments(parser: argparse.ArgumentParser, *, required: bool = True, dims: bool = True) -> None:
+    """Add FILE..., the reading options and the filters. With `required=False` the files may be left out.
+
+    A command that has a --dims of its own passes `dims=False`.
+    """
     parser.add_argument(
         "files",
         nargs="+" if required else "*",
@@ -56,6 +59,10 @@ def add_arguments(parser: argparse.ArgumentParser, *, required: bool = True) -> 
     for group, options in ((reading, _READING), (filters, _FILTERS)):
         for name, settings in options.items():
             group.add_argument(f"--{name.replace('_', '-')}", **settings)
+    parser.set_defaults(read_dims=None)
+    if dims:
+        meaning = "number of dimensions (default: those that the cells travel in; 2 for an MSD curve)"
+        reading.add_argument("--dims", dest="read_dims", type=int, choices=(1, 2, 3), help=meaning)
     reading.add_argument(
         "--column",
         action="append",
@@ -76,4 +83,5 @@ def read(args: argparse.Namespace) -> "Tracks":
 def options(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords of `read_tracks` that were given."""
     given = {name: value for name in _READING | _FILTERS if (value := getattr(args, name)) is not None}
+    given |= {"dims": args.read_dims} if args.read_dims else {}
     return given | ({"columns": dict(args.column)} if args.column else {})

@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     fits.add_argument("--sampler", metavar="NAME", help="auto (default), integrated or nuts")
     fits.add_argument("--cores", type=int, metavar="N", help="local cores to use (default: all)")
     fits.add_argument("--scheduler", metavar="ADDRESS", help="run the fits on this Dask scheduler instead")
-    reading.add_arguments(parser, required=False)
+    reading.add_arguments(parser, required=False, dims=False)
     parser.add_argument("--condition", metavar="NAME", help="take the design from this condition of FILE")
 
 

@@ -27,6 +27,7 @@ LIKELIHOODS = ("tracks", "msd", "displacements", "autocorrelation")
 SAMPLERS = ("auto", "integrated", "nuts")
 # A proposal cannot be adapted in many more dimensions than this, which drift in several movies can bring.
 _MOST_INTEGRATED = 20
+_ROUNDING = 1e-3  # A change of velocity below this share of the speed comes from the digits that were written.
 # With fewer points, the estimates of a single track would be mostly their priors.
 _LEAST_ALONE = 20
 
@@ -178,9 +179,22 @@ def _fit_tracks(
     return _assemble(tracks, model, "tracks", priors, idata, {**run, **extra}, [*notes, *left_out])
 
 
+def _straight(tracks: Tracks) -> bool:
+    """Whether no cell ever changes its velocity. The likelihood then grows without limit as the noise falls."""
+    cell, duration, step = tracks.steps()
+    velocity = step / duration[:, None]
+    changes = np.abs(np.diff(velocity, axis=0)[np.diff(cell) == 0])
+    return bool(len(changes) and changes.max() < _ROUNDING * np.abs(velocity).mean())
+
+
 def _refuse_impossible(tracks: Tracks, model: Model, priors: Priors) -> None:
     if not priors.free:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Use log_likelihood, or free one.")
+    if _straight(tracks) and ("noise" in priors.free or not priors["noise"]):
+        raise InputError(
+            "The tracks are straight lines at a steady pace, with no noise, so no random walk can be fitted to them. "
+            "Check that they were not interpolated between their ends. prwv measure gives their speed."
+        )
     refuse_unsuited(tracks, model, {name: entry for name, entry in priors.items() if name not in priors.free})
     priors.draw(20, np.random.default_rng(0), (len(tracks.movies()[1]), tracks.dims))  # Refuses an impossible order.
 

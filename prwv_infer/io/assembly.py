@@ -12,12 +12,13 @@ import pandas as pd
 
 from prwv_infer.errors import InputError, warn
 from prwv_infer.files import strict
-from prwv_infer.io import variables
-from prwv_infer.io.calibration import calibrate
+from prwv_infer.io import dimensions, variables
+from prwv_infer.io.calibration import calibrate, lacks_z_step
 from prwv_infer.io.filters import Filters
 from prwv_infer.io.lineages import into_cells
 from prwv_infer.io.points import Cells, Log, Points, listing
 from prwv_infer.io.sources import Part, Source, about, stem
+from prwv_infer.io.units import PIXEL
 from prwv_infer.io.values import in_natural_order
 from prwv_infer.tracks import GROUPS, Tracks, Units
 
@@ -30,10 +31,13 @@ class _Movie(NamedTuple):
     record: dict[str, Any]
 
 
-def assemble(parts: Iterable[Part], filters: Filters, log: Log) -> Tracks:
+def assemble(parts: Iterable[Part], filters: Filters, log: Log, dims: int | None = None) -> Tracks:
     """Sort, calibrate, label and filter the parts. Issues one warning if anything was left out or is in doubt."""
-    movies = [_movie(*part) for part in parts]
+    movies = [_movie(*part, dims) for part in parts]
     _check_alike(movies, log)
+    flattest, deepest = (end(movies, key=lambda movie: movie.cells.positions.shape[1]) for end in (min, max))
+    widths = [movie.cells.positions.shape[1] for movie in (flattest, deepest)]
+    movies = [_padded(movie, widths[1]) for movie in movies]
     told: dict[tuple[str, int], list[str]] = defaultdict(list)
     for movie in movies:
         for entry in movie.log.items():
@@ -56,6 +60,14 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log) -> Tracks:
     )
     for note in tracks.notes:
         log.caution(note)
+    tracks = dimensions.settled(tracks, dims, log)
+    if tracks.dims > widths[0]:
+        raise InputError(
+            f"{flattest.source.title} is {widths[0]}-D, but {deepest.source.title} is {widths[1]}-D. "
+            "Read them separately, or leave out z with --column z=."
+        )
+    if tracks.dims == 3 and tracks.units.space == PIXEL:
+        log.note("One step in z counts as one pixel. If they differ, give --pixel-size and --z-step.")
     tracks = filters.on_tracks(tracks, log)
     tracks = replace(tracks, variables=variables.of_experiment(tracks.variables))
     if suggestion := variables.suggestion(tracks):
@@ -69,9 +81,11 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log) -> Tracks:
     return replace(tracks, notes=tuple(log), source=source)
 
 
-def _movie(source: Source, points: Points) -> _Movie:
+def _movie(source: Source, points: Points, dims: int | None) -> _Movie:
     with about(source.title):
         points, cells = into_cells(points)
+        if lacks_z_step(points, source.calibration) and dims != 3:
+            cells = dimensions.without_idle_z(cells, dims, points.log)
         cells, units = calibrate(points, cells, source.calibration)
     cells = replace(cells, variables=cells.variables.assign(**source.variables))
     record = {
@@ -86,8 +100,15 @@ def _movie(source: Source, points: Points) -> _Movie:
     return _Movie(source, cells, units, points.log, record)
 
 
+def _padded(movie: _Movie, dims: int) -> _Movie:
+    """A movie in which no cell changes z, with a z of 0, so that it can join others in which z is mere noise."""
+    if not (missing := dims - movie.cells.positions.shape[1]):
+        return movie
+    return movie._replace(cells=replace(movie.cells, positions=np.pad(movie.cells.positions, ((0, 0), (0, missing)))))
+
+
 def _check_alike(movies: Sequence[_Movie], log: Log) -> None:
-    first, dims = movies[0], movies[0].cells.positions.shape[1]
+    first = movies[0]
     places: set[tuple[Path, str | None]] = set()
     extents: dict[bytes, str] = {}
     for source, cells, units, *_ in movies if len(movies) > 1 else ():
@@ -95,11 +116,6 @@ def _check_alike(movies: Sequence[_Movie], log: Log) -> None:
             raise InputError(
                 f"{first.source.title} is in {' and '.join(first.units)}, but {source.title} is in "
                 f"{' and '.join(units)}. Calibrate them with --dt and --pixel-size, or each in a sample sheet."
-            )
-        if cells.positions.shape[1] != dims:
-            raise InputError(
-                f"{first.source.title} is {dims}-D, but {source.title} is {cells.positions.shape[1]}-D. "
-                "Read them separately, or leave out z with --column z=."
             )
         if isinstance(source.content, Path):
             if (place := (source.content.resolve(), source.sheet)) in places:

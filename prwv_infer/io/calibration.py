@@ -51,6 +51,11 @@ def calibrate(points: Points, cells: Cells, given: Calibration) -> tuple[Cells, 
     return replace(cells, positions=positions), Units(space, time)
 
 
+def lacks_z_step(points: Points, given: Calibration) -> bool:
+    """Whether x and y have a pixel size and z has none, which a monolayer does not need."""
+    return points.positions.shape[1] == 3 and given.pixel_size is not None and given.z_step is None
+
+
 def _declared(stated: str | None, given: str | None, what: str, log: Log) -> str | None:
     if given and stated and given != stated:
         log.caution(f"The file gives {what} in {stated}, but they were read as {given}, as you asked.")
@@ -99,8 +104,6 @@ def _space(points: Points, cells: Cells, given: Calibration) -> tuple[FloatArray
         log.note("Positions have no stated unit and are labelled as pixels. Give --pixel-size, or --space-unit um.")
     elif units[0] != "um":
         log.note(f'Positions are in the file\'s own unit, "{units[0]}". To convert them, give --space-unit.')
-    if units[0] == PIXEL and 2 in axes:
-        log.note("One step in z counts as one pixel. If they differ, give --pixel-size and --z-step.")
     positions = cells.positions if len(axes) == len(moves) else cells.positions[:, axes]
     return (positions if set(scales) == {1.0} else positions * scales), units[0]
 

@@ -37,6 +37,7 @@ def read_tracks(
     min_extent: float | str | None = None,
     max_tracks: int | None = None,
     subset_seed: int = 0,
+    dims: int | None = None,
 ) -> Tracks:
     """Read what a tracking program wrote. The format is recognised by content.
 
@@ -63,6 +64,8 @@ def read_tracks(
         min_extent: Leave out tracks that never get this far from their first point.
         max_tracks: Keep at most this many tracks per condition, chosen at random.
         subset_seed: Seed of that choice.
+        dims: The number of dimensions. By default it is the number in which the cells travel, so that a monolayer has
+            2 and cells on lines have 1.
     """
     calibration = Calibration().updated(
         dt=dt, pixel_size=pixel_size, z_step=z_step, space_unit=space_unit, time_unit=time_unit
@@ -70,11 +73,13 @@ def read_tracks(
     filters = Filters(start, end, cut_jumps, max_step, every, min_extent, min_points, max_tracks, subset_seed)
     if not isinstance(columns or {}, Mapping) or any(role not in ROLES for role in columns or {}):
         raise InputError(f'Columns are given as {columns!r}. Name any of {", ".join(ROLES)}, as in x="Position X".')
+    if dims not in (None, 1, 2, 3):
+        raise InputError(f"dims (--dims) is {dims!r}. Give 1, 2 or 3.")
     names = [] if sheet is None else sheet if isinstance(sheet, list | tuple) else [sheet]
     log = Log()
     template = Source("", None, calibration, columns or {}, [str(name) for name in names])
     try:
-        return assemble(open_all(source, template, log), filters, log)
+        return assemble(open_all(source, template, log), filters, log, dims and int(dims))
     except MemoryError:
         pass  # Leaving this block frees what was read.
     raise InputError(

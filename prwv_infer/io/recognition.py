@@ -1,52 +1,143 @@
 """Finding the header of a table, and which program wrote it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
+from itertools import zip_longest
 
 from prwv_infer.errors import InputError
-from prwv_infer.io.formats import layout_of, positional, side_by_side
+from prwv_infer.io import contents
+from prwv_infer.io.formats import foreign, layout_of, positional, side_by_side
 from prwv_infer.io.formats.trackers import STAMPS, TIDY
 from prwv_infer.io.grids import Grid
 from prwv_infer.io.headers import parse_header
 from prwv_infer.io.points import NoPositionsError, Points, listing
-from prwv_infer.io.tables import Plan, Table
+from prwv_infer.io.tables import ROLES, Plan, Table
 from prwv_infer.io.values import looks_numeric
+from prwv_infer.tracks import GROUPS
 
 Overrides = Mapping[str, str | int | None]
+_MOST_STACKED = 5  # The rows at the top that may start a header of two rows.
 
 
-def read_grid(grid: Grid, overrides: Overrides) -> Points:
-    """The points of a table. `overrides` gives roles a header, a column number from 1, or None for no column."""
+def read_grid(grid: Grid, overrides: Overrides, advice: Callable[[Overrides], str], *, expected: bool) -> Points:
+    """The points of a table.
+
+    Args:
+        overrides: Gives roles a header, a column number from 1, or None for no column.
+        advice: The command or call that reads this table with some such choices.
+        expected: Whether it was named as holding tracks. Among the files of a folder, only headers can show that.
+    """
     if not any(any(row) for row in grid.head):
         raise NoPositionsError("it is empty. Export the tracks again.")
-    plans = [_by_header(row, index + 1, overrides) for index, row in enumerate(grid.head) if _could_be_header(row)]
+    plans = [_by_header(row, start, overrides) for start, row in _headers(grid)]
     for plan in plans:
         if plan.layout.refusal and "x" not in overrides:
             raise NoPositionsError(f"it is {plan.layout.name} and has no positions. {plan.layout.refusal}")
     if not overrides.keys() & {"x", "y"}:
+        foreign.refuse_table(grid)
         for plan in plans:
             if (wide := side_by_side.find(grid, plan)) and _fits(wide := _with_shared(wide, overrides), overrides):
                 return Table(grid, wide).points()
     complete = [plan for plan in plans if not _lacking(plan) and _fits(plan, overrides)]
     if any(str(choice).isdigit() for choice in overrides.values()):
         # Column numbers fit any row, so the fullest one above the numbers is taken.
-        first = next((k for k, row in enumerate(grid.head) if not _could_be_header(row) and _numbers_in(row) > 1), 0)
-        complete = sorted((plan for plan in complete if plan.start <= first), key=_fullness, reverse=True)
+        complete = sorted(
+            (plan for plan in complete if plan.start <= _first_numbers(grid)), key=_fullness, reverse=True
+        )
+        widths = {len(row) for row in grid.head[_first_numbers(grid) :] if any(row)}
+        if complete and len(widths) == 1:  # Some programs add columns without a name.
+            complete[0] = replace(
+                complete[0], headers=[*complete[0].headers, *[""] * (max(widths) - len(complete[0].headers))]
+            )
     if complete:
         return Table(grid, complete[0]).points()
-    nearest = max(plans, key=_fullness, default=None)
+    nearest = max(plans, key=lambda plan: (_fits(plan, overrides), _fullness(plan)), default=None)
+    proposed = cache(partial(_by_contents, grid, nearest, overrides))
     if unnamed := positional.guess(grid, nearest):
         plan = replace(unnamed, roles=_overridden(unnamed.roles, unnamed.headers, overrides), chosen=overrides)
         if not _lacking(plan) and _fits(plan, overrides):
             if {"track", "x"} <= overrides.keys():
                 plan = replace(plan, layout=replace(plan.layout, finish=None))
-            return Table(grid, plan).points()
+            if overrides or not (found := proposed()) or _bears_out(found[0], plan):
+                return Table(grid, plan).points()
     if nearest and _lacking(nearest) == ["track"] and _fits(nearest, overrides):
         # With a header above each cell, no IDs are needed.
         table = Table(grid, nearest)
         if len(table.block.categories) > 1:
             return table.points()
-    raise _refusal(nearest, overrides)
+    if (nearest and not _fits(nearest, overrides)) or not (found := proposed()):
+        raise _refusal(nearest, overrides)
+    return _as_proposed(grid, *found, nearest, advice, expected)
+
+
+def _headers(grid: Grid) -> Iterator[tuple[int, Sequence[str]]]:
+    """Each row that may be a header, with the row below it; and then each joined to a second row of names."""
+    rows = [index for index, row in enumerate(grid.head) if _could_be_header(row)]
+    yield from ((index + 1, grid.head[index]) for index in rows)
+    for index in (index for index in rows[:_MOST_STACKED] if index + 1 in rows):
+        names, above = [], ""
+        for top, below in zip_longest(grid.head[index], grid.head[index + 1], fillvalue=""):
+            above = top or above * bool(below)  # A name may stand over several columns.
+            names.append(above if above.endswith(below) else f"{above} {below}".strip())
+        yield index + 1, names
+
+
+def _first_numbers(grid: Grid) -> int:
+    return next((k for k, row in enumerate(grid.head) if not _could_be_header(row) and _numbers_in(row) > 1), 0)
+
+
+def _by_contents(grid: Grid, header: Plan | None, overrides: Overrides) -> tuple[Plan, bool] | None:
+    """The plan that the numbers suggest for what the header leaves open, and whether it is the only one that fits."""
+    start = _first_numbers(grid)
+    width = max(len(row) for row in grid.head[start:])
+    if header is None or header.start > start:
+        header = Plan(TIDY, [""] * width, start, _overridden({}, [""] * width, overrides))
+    known = {role: column for role, column in header.roles.items() if "y" in header.roles or role not in "xyz"}
+    headers = [*header.headers, *[""] * (width - len(header.headers))]
+    if (proposal := contents.propose(grid, start, headers, known)) is None:
+        return None
+    roles = {role: column for role, column in proposal.roles.items() if column is not None and role not in overrides}
+    chosen = dict.fromkeys(role for role in proposal.roles if role not in known)
+    layout = header.layout if "x" in known else TIDY
+    return Plan(layout, headers, header.start, roles | known, chosen={**chosen, **overrides}), proposal.certain
+
+
+def _bears_out(proposed: Plan, usual: Plan) -> bool:
+    """Whether the contents agree with the order in which some program writes its columns."""
+    axes = {proposed.roles.get(axis) for axis in "xyz"}
+    ids = {plan.roles["track"] for plan in (proposed, usual) if "track" in plan.roles}
+    return {usual.roles["x"], usual.roles["y"]} <= axes and len(ids) < 2 and not proposed.roles.keys() & set(GROUPS)
+
+
+def _as_proposed(
+    grid: Grid, plan: Plan, certain: bool, nearest: Plan | None, advice: Callable[[Overrides], str], expected: bool
+) -> Points:
+    headers = [header for header in plan.headers if header]
+    named = all(plan.headers[k] and headers.count(plan.headers[k]) == 1 for k in plan.roles.values())
+    named = named and not any(plan.headers[k].isdecimal() for k in plan.roles.values())
+    named = named and nearest is not None and len(nearest.headers) == len(plan.headers)
+    choices: dict[str, str | int | None] = {role: None for role in ROLES if role in plan.chosen}
+    for role in (role for role in ROLES if role in plan.roles and (role in plan.chosen or not named)):
+        choices[role] = plan.headers[plan.roles[role]] if named else plan.roles[role] + 1
+    placed = nearest is not None and "y" in nearest.roles
+    if certain and (expected or placed):
+        taken = ", ".join(f"{role} = {'column ' * (not named)}{choice}" for role, choice in choices.items() if choice)
+        grid.log.caution(
+            f"The headers do not name every column, so the contents decided: {taken}. If that is wrong, give --column."
+        )
+        return Table(grid, plan).points()
+    found = f" Its columns are: {listing([header[:40] for header in headers], 15)}." * bool(headers)
+    if set(plan.chosen) & set(GROUPS):
+        found += " A column that groups the tracks may be the condition, the replicate or the movie."
+    if not placed:
+        found += " Only you can tell whether a further column is z, or some other measure."
+    if "track" not in plan.roles:
+        found += " With no ID, it is taken to hold one cell, or one after another."
+    raise (InputError if placed else NoPositionsError)(
+        f"no column for {' nor for '.join(_lacking(nearest) if nearest else ['track']) or 'track'} was found by its "
+        f"header.{found} The contents suggest this, so check the columns in it and run it: {advice(choices)}"
+    )
 
 
 def _numbers_in(row: Sequence[str]) -> int:

@@ -4,6 +4,7 @@ import glob
 import io
 import os
 import re
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -52,6 +53,20 @@ class Source:
     def title(self) -> str:
         """The file and sheet, for messages."""
         return self.name if self.sheet is None else f'{self.name}, sheet "{self.sheet}"'
+
+    def command(self, columns: Overrides) -> str:
+        """What to type to read it with these columns."""
+        if not isinstance(self.content, Path):
+            return f"read_tracks(table, columns={dict(columns)})"
+        words = ["prwv", "inspect", self.sample_sheet or self.name]
+        words += ["--sheet", self.sheet] if self.sheet and not self.sample_sheet else []
+        for name, value in self.calibration.record().items() if not self.sample_sheet else ():
+            words += [f"--{name.replace('_', '-')}", value]
+        words += [word for role, name in columns.items() for word in ("--column", f"{role}={name or ''}")]
+        # Double quotes serve in the shells of every system, unless the text holds something that they would expand.
+        return " ".join(
+            f'"{w}"' if re.fullmatch(r"[\w./=()\[\]° -]* [\w./=()\[\]° -]*", w) else shlex.quote(w) for w in words
+        )
 
 
 Part = tuple[Source, Points]
@@ -152,8 +167,6 @@ def open_source(source: Source, log: Log, *, follow: bool = True) -> Iterator[Pa
     """The parts of one file or table. `follow` says whether it may be a sample sheet."""
     with about(source.name):
         contents = list(_contents(source))
-        if source.sheets and contents and contents[0][0] is None:
-            log.note(f"{source.name} is not a workbook, so the choice of sheet does not apply to it.")
         if not contents:
             raise NoPositionsError("it is empty. Export the tracks again.")
     parts, skipped = [], {}
@@ -162,9 +175,14 @@ def open_source(source: Source, log: Log, *, follow: bool = True) -> Iterator[Pa
         if follow and isinstance(content, Grid) and sample_sheet.is_one(content):
             yield from _samples(part, content, log)
             return
+        if source.sheets and sheet is None:
+            log.note(f"{source.name} is not a workbook, so the choice of sheet does not apply to it.")
+        expected = bool(follow or source.sample_sheet) and bool(source.sheets or len(contents) == 1)
         try:
             with about(part.title):
-                parts.append((part, content if isinstance(content, Points) else read_grid(content, source.columns)))
+                if isinstance(content, Grid):
+                    content = read_grid(content, source.columns, part.command, expected=expected)
+            parts.append((part, content))
         except NoPositionsError as error:
             if source.sheets:
                 raise
@@ -191,9 +209,8 @@ def _samples(source: Source, grid: Grid, log: Log) -> Iterator[Part]:
             raise InputError(
                 f"{source.title}, {sample.where}: there is no file {path}. Give paths from the sheet's folder."
             )
-        file = Source(
-            sample.file, path, sample.calibration, source.columns, sample.sheets, {}, sample.labels, source.name
-        )
+        wanted = sample.sheets or [name for name in source.sheets if name != source.sheet]
+        file = Source(sample.file, path, sample.calibration, source.columns, wanted, {}, sample.labels, source.name)
         yield from open_source(replace(file, variables=sample.variables), log, follow=False)
 
 
@@ -208,7 +225,7 @@ def _contents(source: Source) -> Iterator[tuple[str | None, Grid | Points]]:
     if isinstance(content, Path):
         content = read_bytes(content)
         if is_workbook(content):
-            yield from sheets(content, source.sheets)
+            yield from _sheets(content, source.sheets)
             return
         foreign.refuse(content)
         if content.startswith((b"PAR1", b"\x93NUMPY")):
@@ -223,6 +240,16 @@ def _contents(source: Source) -> Iterator[tuple[str | None, Grid | Points]]:
         yield None, grid
     else:
         yield None, FrameGrid(content)
+
+
+def _sheets(workbook: bytes, wanted: Sequence[str]) -> list[tuple[str, Grid]]:
+    """The wanted sheets. A workbook that lacks them may be a sample sheet, whose files have them."""
+    try:
+        return list(sheets(workbook, wanted))
+    except InputError:
+        if wanted and (lists := [each for each in sheets(workbook, ()) if sample_sheet.is_one(each[1])]):
+            return lists
+        raise
 
 
 def _no_columns(points: Points, source: Source) -> Points:

@@ -291,6 +291,12 @@ class Table:
                 f"Found no y among the columns {listing(unused)}, so the tracks are 1-D. "
                 "If one of them is y, name it with --column y=NAME."
             )
+        further = [name for name in unused if re.search(r"(^|[\W\d_])x([\W\d_]|$)", name, re.IGNORECASE)]
+        if further and "track" not in self and not self.plan.blocks:
+            points.log.alarm(
+                f"The columns {listing(further)} were not read, and may hold further cells. If so, give the table a "
+                "header such as X1, Y1, X2, Y2, and leave --column out."
+            )
         for name in unused:
             if re.fullmatch(merged.DISHES, parse_header(name)[0]):
                 points.log.note(

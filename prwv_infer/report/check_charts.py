@@ -99,5 +99,5 @@ def comparison(ax: Axes, compared: Comparison) -> pd.DataFrame:
     ]
     style.name_ticks(ax.yaxis, [f"{name}{mark}" for name, mark in zip(table.index, marks, strict=True)])
     ax.set_ylim(len(table) - 0.5, -0.5)
-    style.finish(ax, "Score less the top score (log units)", title="Prediction of left-out cells")
+    style.finish(ax, "Score less the top score (elpd)", title="Prediction of left-out cells")
     return table[["elpd", "elpd_diff", "se_diff"]].reset_index()

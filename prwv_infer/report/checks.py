@@ -187,6 +187,8 @@ def msd_miss(found: Finding) -> str:
 
 @wording
 def miss(found: Finding) -> str:
+    if found.circling:
+        return f"{_missed(found)} The cells circle, which no model here does."
     if found.coarse:
         return f"{_missed(found)} {_COARSE}"
     cause = _CAUSES.get((found.outcome.split("_")[0], found.above), "")

@@ -10,7 +10,7 @@ _TERMS = {
     r"\bMSD\b": "The MSD, or mean squared displacement, measures how far cells get in a given time.",
     r"\b[Ll]ags?\b": "A lag is the time between two positions on a track.",
     r"\bPRW-V\b": "In PRW, the persistent random walk, all cells are alike; in PRW-V each has its own persistence.",
-    r"\blog units\b": "Log units score the prediction of cells that were left out; a lead of over 4 begins to count.",
+    r"\belpd\b": "The elpd scores the prediction of cells that were left out; a lead of over 4 begins to count.",
     r"(?<![\w(/-])b(?= [=≤a-z]|:|$)": "The smaller b is, the more cells differ in persistence.",
     r"\bv0\b": "v0 is a cell's root mean square speed along one axis.",
     r"\bpriors?\b": "A prior is the range that was taken as plausible before seeing the data.",

@@ -72,6 +72,7 @@ def headline_table(verdicts: list[dict[str, Any]], fits: list[dict[str, Any]]) -
         | {"converged": fit["converged"], "adequate": verdict["adequate"], "resolved": verdict["resolved"]}
         | {"reproduces": verdict.get("reproduces")}
         for verdict, fit in zip(verdicts, fits, strict=True)
+        if not verdict.get("still")
         for name, row in headline(verdict, fit).items()
     ]
     return _table(rows, ("condition", "parameter", "median", "low", "high", "unit"))

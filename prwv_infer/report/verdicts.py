@@ -83,7 +83,9 @@ def choice(found: Finding) -> str:
 
 @wording
 def duel(found: Finding) -> str:
-    size = "{0:,.{2}f} ± {1:,.{2}f} log units".format(abs(found.difference), found.error, int(found.error < 10))
+    size = "{0:,.{2}f} ± {1:,.{2}f} in elpd".format(abs(found.difference), found.error, int(found.error < 10))
+    if found.outcome == "neither" and found.chosen:
+        return f"PRW-V leads PRW by only {size}, but of the two only PRW is clearly worse than the top model."
     return {
         "prw-v": f"PRW-V predicts new cells better than PRW, by {size}.",
         "prw": f"PRW predicts new cells better than PRW-V, by {size}.",
@@ -159,6 +161,7 @@ def changing(found: Finding) -> str:
         "undecided": "The tracks are too short or too few to tell whether a cell's motion changes in time.",
         "coarse": "Motion seems to change along the tracks, but with so many steps of zero, whole pixels or clicks "
         "could cause that.",
+        "circling": "The cells circle, so the test for changes of motion along a track does not apply.",
         "unmatched": "Motion seems to change along the tracks, but two states predict no better than one.",
         "unmodelled": "A cell's motion changes along its track. The estimates average over that, and the term states "
         "(--with states) describes it.",
@@ -209,6 +212,11 @@ def stuck(found: Finding) -> str:
         f"{found.median:.0%} of the cells are dead or stuck (95% interval {found.low:.0%} to {found.high:.0%}). The "
         f"estimates describe the others, and the table of cells marks the stuck ones."
     )
+
+
+@wording
+def all_stuck(_: Finding) -> str:
+    return "Every cell is dead or stuck, so there is no speed or persistence to give."
 
 
 @wording

@@ -15,7 +15,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from prwv_infer.errors import InputError, require_count, warn
-from prwv_infer.files import require_replaceable, unwritable, withdrawn, write_json
+from prwv_infer.files import require_replaceable, sweep, unwritable, withdrawn, write_json
 from prwv_infer.running.workers import digest
 
 LEDGER = ".prwv-run.json"
@@ -47,6 +47,8 @@ def locked(path: str | os.PathLike[str]) -> Iterator[None]:
         Path(path).mkdir(parents=True, exist_ok=True)
         if _has_locks(path):
             lock.acquire(timeout=0)
+            for inner in ("", "fits", "figures"):
+                sweep(Path(path, inner))
         else:
             warn(f"{path} is on a file system without locks. Make sure that no other run writes to it meanwhile.")
     except Timeout:

@@ -9,6 +9,7 @@ from prwv_infer.tracks import Tracks
 
 TOLERANCE = 0.05
 _EVERY_FRAME_UP_TO = 50
+_LEAST_OWN_BEAT = 10  # So many steps are not all multiples of several frames through gaps alone.
 
 
 def frame_intervals(tracks: Tracks) -> FloatArray:
@@ -16,6 +17,8 @@ def frame_intervals(tracks: Tracks) -> FloatArray:
     steps = np.diff(tracks.t)[tracks.continues[:-1]]
     count = tracks.lengths - 1
     movie, names = tracks.movies()
+    if (waits := tracks._uneven_waits) is not None:
+        return tidy((np.bincount(np.repeat(movie, count), waits) / np.bincount(movie, count))[movie])
     by_movie = np.split(
         steps[np.argsort(np.repeat(movie, count), kind="stable")],
         np.cumsum(np.bincount(movie, count, len(names))).astype(int)[:-1],
@@ -28,7 +31,7 @@ def frame_intervals(tracks: Tracks) -> FloatArray:
     frames = steps / np.repeat(shortest, count)
     regular = (np.maximum.reduceat(_off_grid(frames), first) < TOLERANCE) & (count >= 3)
     own = tracks.durations / np.add.reduceat(np.round(frames), first)
-    apart = (_off_grid(own / shared) > 0.15) | (own < shared / 2)
+    apart = (_off_grid(own / shared) > 0.15) | (own < shared / 2) | ((own > 1.5 * shared) & (count >= _LEAST_OWN_BEAT))
     return tidy(np.where(regular & apart, own, shared))
 
 

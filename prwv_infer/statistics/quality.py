@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import BoolArray, FloatArray, IntArray
+from prwv_infer.statistics.turning import circling
 from prwv_infer.tracks import Tracks
 
 # For Gaussian steps in 2-D, five times the upper quartile is more than 8 standard deviations.
@@ -185,14 +186,18 @@ def _processed(steps: _Steps) -> _Finding | None:
     straight = np.mean(size[moving] < 2e-3 * scale[moving])
     # Rounded positions repeat a step as often as they reverse it, and very persistent cells come close by chance.
     reversed_ = np.mean(np.linalg.norm(steps.step[1:] + steps.step[:-1], axis=1)[moving] < 2e-3 * scale[moving])
+    # On a coarse grid, no change is about as likely as the least change in any one of four directions.
+    changed = pd.Series(size).where(moving & (size >= 2e-3 * scale))
+    least = changed < 1.01 * changed.groupby(cell).transform("min")
+    on_grid = np.sum(least & (least.groupby(cell).transform("sum") > 1)) / 4 / moving.sum()
     near = np.mean(size[moving] < 2e-2 * scale[moving]) - straight
-    if straight > 0.02 + 2 * reversed_ + near and _coarse(steps) is None:
+    if straight > 0.02 + max(2 * reversed_, 3 * on_grid) + near and _coarse(steps) is None:
         return _Finding(
             f"Steps repeat the one before ({{}}), so gaps seem to have been filled by interpolation. {remedy}",
             f"{straight:.0%}",
         )
     # Smoothing makes successive steps alike. Without that, a pattern in them has some other cause.
-    if steps.correlation(steps.step, steps.cell, steps.paired, 1)[0] < 0.2:
+    if steps.correlation(steps.step, steps.cell, steps.paired, 1)[0] < 0.2 or circling(steps.tracks):
         return None
     # Changes of velocity in a persistent walk with noise are correlated by at most 0.25 at lag 1, by no less than
     # -0.25 at lag 2 and by no less than -0.14 beyond. A moving average over k frames gives about -0.5 at lag k.
@@ -207,6 +212,17 @@ def _processed(steps: _Steps) -> _Finding | None:
                 f"{value:.2f} at lag {lag}",
             )
     return None
+
+
+def _circling(steps: _Steps) -> _Finding | None:
+    if (found := circling(steps.tracks)) is None:
+        return None
+    sense = f"from +x towards {'+' if found.degrees > 0 else '−'}y" if found.share else "each in its own sense"
+    return _Finding(
+        "The cells circle: they turn more to one side ({}). No model here does that, and it shortens the persistence, "
+        "so compare conditions by speed and displacement.",
+        f"{abs(found.degrees):.0f}° a frame, {sense}",
+    )
 
 
 def _unresolved(steps: _Steps) -> _Finding | None:
@@ -247,6 +263,7 @@ _CHECKS: dict[Callable[[_Steps], _Finding | None], str | None] = {
     _drifting: "drift",
     _shaking: "stage",
     _processed: None,
+    _circling: None,
     _unresolved: "resolution",
     _fragmented: None,
 }

@@ -5,20 +5,30 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from prwv_infer.arrays import BoolArray, FloatArray
+from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.errors import InputError
 from prwv_infer.statistics.lags import frame_intervals
 from prwv_infer.tracks import MIN_POINTS, Tracks
 
 # Intervals within this share of each other count as one. Persistence grows about as the cube root of the interval.
 _SAME_INTERVAL = 0.1
+_LEAST_PART = 0.1  # Movies are not always labelled, but a smaller share of the tracks makes no movie of its own.
 # With this many tracks, speed is known to about 2%, which is far less than dishes differ by.
 MOST_PER_CONDITION, LEAST_PER_REPLICATE = 500, 100
 
 
 def movie_intervals(tracks: Tracks) -> FloatArray:
-    """The time between the frames of each movie."""
-    return pd.Series(frame_intervals(tracks)).groupby(tracks.movies()[0]).median().to_numpy()
+    """The time between the frames of each movie, and of each part of one that was plainly filmed at another."""
+    own, part = pd.Series(frame_intervals(tracks)), filmed_together(tracks)
+    share = own.groupby(part).transform("size") / own.groupby(tracks.movies()[0]).transform("size")
+    kept = (share >= _LEAST_PART) | (share == share.groupby(tracks.movies()[0]).transform("max"))
+    return own[kept].groupby(part[kept]).median().to_numpy()
+
+
+def filmed_together(tracks: Tracks) -> IntArray:
+    """For each track, a number that it shares with those of the same movie and the same frame interval."""
+    beat = np.round(np.log(frame_intervals(tracks)) / _SAME_INTERVAL)
+    return pd.DataFrame({"movie": tracks.movies()[0], "beat": beat}).groupby(["movie", "beat"]).ngroup().to_numpy()
 
 
 def common_interval(intervals: FloatArray) -> float:

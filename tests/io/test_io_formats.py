@@ -260,8 +260,9 @@ def test_aprw_workbook_keeps_its_first_row_and_unequal_lengths(tmp_path):
 def test_frame_before_id_without_a_header_is_not_misread(read):
     positions = walks(8, 12)
     text = "".join(f"{f},{c},{x:.2f},{y:.2f}\n" for f in range(12) for c, (x, y) in enumerate(positions[:, f]))
-    with pytest.raises(InputError, match="opposite order"):
-        read(text)
+    found = read(text)
+    assert list(found.lengths) == [12] * 8
+    assert any("track = column 2, frame = column 1" in note for note in found.notes)
     assert list(read(text, columns={"frame": 1, "track": 2, "x": 3, "y": 4}).lengths) == [12] * 8
 
 
@@ -327,7 +328,7 @@ def test_geff_is_cut_scaled_and_masked(tmp_path, version, monkeypatch):
         ("ImageNumber,ObjectNumber,TrackObjects_Label_15,TrackObjects_TrajectoryX_15\n1,1,1,0\n", "Location > Center"),
         (" \tTrack Number\tAccumulated distance [µm]\tEuclidean distance [µm]\n1\t1\t3\t2\n", "Manual Tracking table"),
         ("Speed,Unit,Category,Time,TrackID,ID\n1,um/s,Spot,1,1,0\n", "statistic Position"),
-        ("1 0 9 0\n2 0 4 0\n3 5 9 2\n4 5 9 2\n", "no known order"),
+        ("1 0 9 0\n2 0 4 0\n3 5 9 2\n4 5 9 2\n", "Cell Tracking Challenge"),
         ("<html><body>Not found</body></html>", "no TrackMate or ISBI tracks"),
         (model_xml().replace('FRAME="6"', 'FRAME="6.5"'), "whole numbers"),
         (model_xml()[:-40], "cut short"),

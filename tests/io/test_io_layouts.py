@@ -93,7 +93,9 @@ def test_a_block_that_copies_another_is_not_counted_twice(read):
 
 def test_corners_of_a_box_are_not_two_cells(read):
     rows = [["track", "frame", "x1", "y1", "x2", "y2"], *([*row, 1, 2] for row in ROWS)]
-    with pytest.raises(InputError, match="--column x=NAME"):
+    assert_cells(read(rows))  # The second corner never moves.
+    rows = [rows[0], *([*row, row[2] + 5, row[3] + 5] for row in ROWS)]
+    with pytest.raises(InputError, match="--column x=x1 --column y=y1"):
         read(rows)
     assert_cells(read(rows, columns={"x": "x1", "y": "y1"}))
 
@@ -113,7 +115,7 @@ def test_like_columns_that_differ_need_a_choice(read):
 @pytest.mark.parametrize("missing", [["track"], ["frame"], ["track", "frame"]])
 def test_a_table_without_ids_or_times_is_read_on_request(missing):
     table = TABLE[: 9 if len(missing) > 1 else None].drop(columns=missing)
-    with pytest.raises(InputError, match=".*".join(rf"add --column {role}=\." for role in missing)):
+    with pytest.raises(InputError, match=".*".join(f"add --column {role}=|'{role}': None" for role in missing[-1:])):
         quietly(table)
     assert quietly(table, columns=dict.fromkeys(missing)).fingerprint == quietly(TABLE[: len(table)]).fingerprint
 

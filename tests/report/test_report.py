@@ -131,7 +131,9 @@ def test_the_first_screen_follows_the_verdicts_findings_and_headline(results):
 
 
 def test_a_verdict_with_only_sentences_and_parameters_is_still_told(results):
-    run = changed(results, lambda each: [each.verdict.pop(key, None) for key in ("findings", "headline", "time_scales")])
+    run = changed(
+        results, lambda each: [each.verdict.pop(key, None) for key in ("findings", "headline", "time_scales")]
+    )
     control = next(each for each in run.conditions if each.name == "control")
     assert control.headline["v0"]["median"] == control.fit["parameters"]["v0"]["median"]
     assert control.of_kind("duel")[0]["outcome"] == "prw-v"
@@ -318,7 +320,7 @@ def test_figures_draw_on_the_given_axes_with_units(results):
         (prwv.plot.msd, [condition.checks.values()], "MSD (µm²)"),
         (prwv.plot.population, [fit], "Persistence time λ (min)"),
         (prwv.plot.prior_posterior, [fit, "v0"], "Speed v0 (µm/min)"),
-        (prwv.plot.comparison, [condition.comparison], "Score less the top score (log units)"),
+        (prwv.plot.comparison, [condition.comparison], "Score less the top score (elpd)"),
         (prwv.plot.contrast, [run.contrast, "v0"], "Ratio to control"),
         (prwv.plot.replicates, [run.contrast, "median_persistence"], "Median persistence (min)"),
     ):

@@ -91,7 +91,7 @@ def scheduler():
 @pytest.mark.parametrize(("how", "remedy"), [("SIGKILL", "leave it out"), ("SIGTERM", "start it again")])
 def test_a_scheduler_that_vanishes_stops_the_run_and_keeps_its_fits(scheduler, tmp_path, capfd, how, remedy):
     process, address = scheduler()
-    wells = {f"A{seed}": well(seed) for seed in range(4)}
+    wells = {f"A{seed}": well(seed) for seed in range(12)}  # Enough that some are left when the signal is heeded.
 
     def saved():
         return {path: path.stat().st_ino for path in tmp_path.glob("[!.]*.nc")}

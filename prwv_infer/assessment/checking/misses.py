@@ -22,6 +22,7 @@ from prwv_infer.assessment.findings import Finding
 from prwv_infer.inference.result import Fit
 from prwv_infer.model import TERMS
 from prwv_infer.statistics.grid import is_coarse
+from prwv_infer.statistics.turning import circling
 
 LEVEL = 0.05
 MSD_FACTOR = 1.5
@@ -138,6 +139,7 @@ def findings(table: pd.DataFrame, msd: pd.DataFrame, quarter: float, fit: Fit, p
     """A finding for each kind of miss and then of feature, the worst first, and those on the checks as a whole."""
     about = {"model": fit.model.name, "prior": prior, "units": fit.units}
     by_topic, coarse = {}, fit.tracks is not None and is_coarse(fit.tracks)
+    circles = fit.tracks is not None and not table["passed"].all() and circling(fit.tracks) is not None
     factor, worst = worst_msd_miss(msd, quarter)
     chance = bool(table.loc["msd", "passed"])
     # The median of a wide prior says nothing, so there only a failed check counts.
@@ -145,7 +147,7 @@ def findings(table: pd.DataFrame, msd: pd.DataFrame, quarter: float, fit: Fit, p
         # This leads, since no other miss bears so directly on the numbers that get quoted.
         side = "high" if worst["predicted"] > worst["measured"] else "low"
         by_topic["msd"] = Finding("msd_miss", side, factor=factor, at=worst["lag"], chance=chance, **about)
-    failed = table[~table["passed"]].drop("delta", errors="ignore")
+    failed = table[~table["passed"]].drop(["delta", *["change"] * circles], errors="ignore")
     for name in severity(failed).sort_values(ascending=False).index:
         # Several checks see the same fault, and the worst of them speaks for the rest.
         topic = "moves" if name.endswith(SPANS) else "alpha" if name == "diffusion" else name
@@ -156,6 +158,7 @@ def findings(table: pd.DataFrame, msd: pd.DataFrame, quarter: float, fit: Fit, p
             term.name for term in TERMS.values() if mendable and term.mends == topic and not fit.model.has(term.name)
         ]
         facts = {"size": size, "above": bool(above), "at": at, "terms": terms, "coarse": coarse and topic in _OF_STEPS}
+        facts["circling"] = circles and topic not in ("speed_spread", "drift")
         by_topic.setdefault(topic, Finding("feature" if KINDS[name].descriptive else "miss", name, **facts, **about))
     found = sorted(by_topic.values(), key=lambda each: each.kind == "feature")
     bearing = table.loc[~table["descriptive"], "result"]

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from prwv_infer.io.formats import cellprofiler, icy, imaris, manual_tracking, mtrackj, trackers, trackmate
+from prwv_infer.io.formats import cellprofiler, icy, imaris, manual_tracking, mastodon, mtrackj, trackers, trackmate
 from prwv_infer.io.tables import Layout
 
 LAYOUTS = (
     *trackmate.LAYOUTS,
+    *mastodon.LAYOUTS,
     *imaris.LAYOUTS,
     *cellprofiler.LAYOUTS,
     *mtrackj.LAYOUTS,

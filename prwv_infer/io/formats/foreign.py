@@ -2,6 +2,9 @@
 
 import re
 
+import numpy as np
+
+from prwv_infer.io.grids import Grid
 from prwv_infer.io.points import NoPositionsError
 
 _COLUMNS = "with the columns track, frame, x and y"
@@ -29,3 +32,16 @@ def refuse(data: bytes) -> None:
     for start, (kind, remedy) in _KINDS.items():
         if re.match(start, data[:100], re.DOTALL):
             raise NoPositionsError(f"it is {kind}, which is not read. {remedy}.")
+
+
+def refuse_table(grid: Grid) -> None:
+    """Stop if a table is a list of lineages: a label, its first and last frame, and its parent or 0."""
+    rows = [row for row in grid.head if any(row)]
+    if rows[1:] and all(len(row) == 4 and all(re.fullmatch("[0-9]{1,15}", cell) for cell in row) for row in rows):
+        label, first, last, parent = np.array(rows).astype(np.int64).T
+        if len(set(label)) == len(label) and label.all() and np.all(first <= last) and not parent.all():
+            raise NoPositionsError(
+                "it is a list of tracks in the Cell Tracking Challenge's format, as res_track.txt or man_track.txt is, "
+                "and has no positions. Those are in the label images beside it. Measure their centroids, for instance "
+                f"with TrackMate's label image detector, and give that table, {_COLUMNS}."
+            )

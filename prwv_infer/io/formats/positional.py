@@ -91,7 +91,7 @@ def guess(grid: Grid, header: Plan | None) -> Plan | None:
 
     def plan(layout: Layout, roles: str, first: int = 0) -> Plan:
         columns = dict(zip(roles.split(), filled[first:].tolist(), strict=False))
-        return Plan(layout, [""] * width, start, columns)
+        return Plan(layout, headers if all(headers[k] for k in filled) else [""] * width, start, columns)
 
     if not named and len(filled) >= 4 and len(rows) > 1:
         row_numbers = int(len(filled) > 4 and bool(np.all(np.diff(cells[:, filled[0]]) == 1)) and is_id(filled[1]))

@@ -9,11 +9,11 @@ from prwv_infer.io.tables import Layout, Table
 def _axis(name: str) -> str:
     words = "pos|position|coord|coords|coordinate|centroid|center|centre|location|loc|axis"
     # Images count rows downwards and columns across. Alone, those words name a well.
-    index = {"x": f" (cell|{words})(col|column)", "y": f" (cell|{words})row"}.get(name, "")
+    index = {"x": f" (roi|cell)?(cell|{words})(col|column)", "y": f" (roi|cell)?(cell|{words})row"}.get(name, "")
     return f"{name} (?:{words}){name}|{name}(?:{words}) (cell|track){name}|{name}(cell|track){index}"
 
 
-# "label" is no track ID here: segmentation tools number their labels afresh in each frame.
+# "label" is a track ID only if the contents say so: segmentation tools number their labels afresh in each frame.
 COLUMNS = {
     "track": "track trackletid trackid track(n|no|nr|number) particle(id)? traj(ectory)?(id)? cellid "
     "cell(no|nr|number)? trackingid|idoftrack tid id (track|traj|trajectory|cell)(num|index|name|label) objectid",

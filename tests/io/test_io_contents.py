@@ -1,0 +1,144 @@
+"""Tables whose headers do not say, or say too much."""
+
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import prwv_infer as prwv
+from prwv_infer.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::prwv_infer.PrwvWarning")
+
+
+def cells(dims=2):
+    tracks = prwv.simulate(v0=1, tau_p=10, noise=0.2, cells=5, frames=12, dt=1, dims=dims, seed=1)
+    positions = tracks.positions + np.random.default_rng(0).uniform(0, 500, (5, dims))[tracks.cell]
+    axes = dict(zip("xyz", positions.round(3).T, strict=False))
+    return pd.DataFrame({"track": tracks.cell + 1, "frame": np.tile(np.arange(12), 5), **axes})
+
+
+def same(tracks, table):
+    np.testing.assert_allclose(tracks.positions, table.filter(regex="^[xyz]$"))
+    np.testing.assert_array_equal(tracks.lengths, table.groupby("track").size())
+    np.testing.assert_array_equal(tracks.t - tracks.t.min(), table["frame"])
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content, name="my cells.csv"):
+        (tmp_path / name).write_text(content if isinstance(content, str) else content.to_csv(index=False))
+        return tmp_path / name
+
+    return save
+
+
+def followed(path):
+    """The tracks that the command in the refusal reads."""
+    with pytest.raises(prwv.InputError, match="prwv inspect") as refusal:
+        prwv.read_tracks(path)
+    words = shlex.split(re.search("prwv inspect .*", str(refusal.value))[0])
+    tidy = path.with_name("tidy.csv")
+    assert main([*words[1:], "--to", str(tidy)]) == 0
+    return prwv.read_tracks(tidy)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        ("label", "frame", "centroid-x", "centroid-y"),
+        ("TID", "PID", "x", "y"),
+        ("Track N", "Time Sample N", "X", "Y"),
+        ("ROI Number", "time index", "ROI Center col", "ROI Center row"),
+        ("wer", "wann", "rechts", "oben"),
+    ],
+)
+@pytest.mark.parametrize("by_frame", [False, True])
+def test_the_contents_decide_where_only_one_reading_fits(saved, headers, by_frame):
+    table = cells().sort_values("frame" if by_frame else "track", kind="stable").set_axis(headers, axis=1)
+    tracks = prwv.read_tracks(saved(table.assign(line=range(len(table)))))
+    same(tracks, cells())
+    assert any("the contents decided" in note for note in tracks.notes)
+
+
+def test_a_count_of_points_does_not_hide_gaps(saved):
+    table = cells().drop(index=[3, 4, 17, 30]).reset_index(drop=True)
+    named = table.assign(point=table.groupby("track").cumcount())[["track", "point", "frame", "x", "y"]]
+    same(prwv.read_tracks(saved(named.rename(columns={"frame": "bild"}))), table)
+
+
+def test_labels_that_are_given_afresh_in_each_frame_are_not_tracks(saved):
+    table = cells().sample(frac=1, random_state=0)
+    table = table.assign(label=table.groupby("frame").cumcount()).drop(columns="track")
+    with pytest.raises(prwv.InputError, match="no column for track"):
+        prwv.read_tracks(saved(table))
+
+
+def test_a_third_smooth_column_gets_a_command_and_no_guess(saved):
+    same(followed(saved(cells(3).set_axis(["aa", "bb", "cc", "dd", "ee"], axis=1))), cells(3))
+
+
+def test_ids_that_restart_get_a_command_with_their_group(saved):
+    table = pd.concat([cells().assign(kind="a"), cells().assign(kind="b", x=lambda each: each["x"] + 40)])
+    tracks = followed(saved(table.set_axis(["aa", "bb", "cc", "dd", "ee"], axis=1)))
+    assert (len(tracks), tracks.conditions) == (10, ["a", "b"])
+
+
+def test_numbered_headers_do_not_make_a_time_a_position(saved):
+    table = cells()
+    table.insert(2, "t", 2.5 * table["frame"])
+    tracks = prwv.read_tracks(saved(table.set_axis([f"col{k}" for k in range(5)], axis=1)))
+    np.testing.assert_allclose(tracks.positions, table[["x", "y"]])
+
+
+def test_a_folder_takes_no_table_for_tracks_by_its_contents_alone(saved):
+    saved(cells().set_axis(["track", "frame", "area", "girth"], axis=1), "shapes.csv")
+    tracks = prwv.read_tracks(saved(cells()).parent)
+    same(tracks, cells())
+    assert any("no tracks: shapes.csv" in note for note in tracks.notes)
+
+
+@pytest.mark.parametrize("top", ["Spot position X,Spot position Y", "Spot position,Spot position", "Spot position,"])
+@pytest.mark.parametrize("columns", [{}, {"track": "Spot track ID", "frame": "Spot frame"}])
+def test_mastodon_has_three_header_rows(saved, top, columns):
+    body = cells()[["frame", "x", "y", "track"]].to_csv(header=False)
+    text = f"ID,Spot frame,{top},Spot track ID\n,,X,Y,\n,,(um),(um),\n{body}"
+    tracks = prwv.read_tracks(saved(text), columns=columns)
+    same(tracks, cells())
+    assert tracks.units.space == "um"
+
+
+def boxes(names):
+    wide = cells().assign(w=30, h=20).pivot(index="frame", columns="track").swaplevel(axis=1)
+    wide = wide[[(cell, part) for cell in range(1, 6) for part in "xywh"]]
+    return wide.set_axis([f"{names[cell - 1]}_{part}" for cell, part in wide.columns], axis=1).reset_index()
+
+
+def test_several_columns_for_each_cell(saved):
+    same(prwv.read_tracks(saved(boxes([f"Box_{k}" for k in range(1, 6)]))), cells())
+
+
+def test_reading_one_of_several_cells_says_so(saved):
+    tracks = prwv.read_tracks(saved(boxes("ABCDE")), columns={"track": None, "x": "A_x", "y": "A_y"})
+    assert len(tracks) == 1
+    assert tracks.source["warnings"][0].startswith("The columns B_x, C_x, D_x, E_x were not read")
+
+
+def test_the_list_of_the_cell_tracking_challenge_is_named(saved):
+    with pytest.raises(prwv.InputError, match=r"Cell Tracking Challenge.*label images"):
+        prwv.read_tracks(saved("1 0 4 0\n2 0 3 0\n3 5 9 1\n4 5 8 1\n", "res_track.txt"))
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx"])
+def test_the_option_fills_a_blank_sheet_of_a_sample_sheet(tmp_path, ending):
+    for name in "ab":
+        with pd.ExcelWriter(tmp_path / f"{name}.xlsx") as book:
+            cells().to_excel(book, sheet_name="raw", index=False)
+            cells()[:24].to_excel(book, sheet_name="curated", index=False)
+    samples = pd.DataFrame({"file": ["a.xlsx", "b.xlsx"], "condition": ["a", "b"], "sheet": ["raw", None]})
+    getattr(samples, f"to_{ending.replace('xlsx', 'excel')}")(path := tmp_path / f"samples.{ending}", index=False)
+    tracks = prwv.read_tracks(path, sheet="curated")
+    assert tracks.labels["condition"].value_counts().to_dict() == {"a": 5, "b": 2}
+    assert not any("does not apply" in note for note in tracks.notes)
