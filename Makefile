@@ -4,7 +4,7 @@ LOWEST := .venv/lowest
 TESTS := tests
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-lowest lint install
+.PHONY: demo test test-lowest lint docs install
 
 demo: .venv/.base
 	$(BIN)/prwv fit data/simulated_prw_v.csv --seed 1 --out demo-results --overwrite
@@ -26,13 +26,16 @@ lint: .venv/.lint
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
+docs: .venv/.docs
+	$(BIN)/sphinx-build --fresh-env --fail-on-warning --quiet docs build/docs
+
 install: .venv/.base
 
 .venv/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.test .venv/.lint .venv/.docs: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ .venv/.base
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from prwv_infer import theory
 from prwv_infer.assessment import comparison, msd_agreement, verdict
-from prwv_infer.assessment.checking.checks import FEW_REPLICATES, against_simulations
+from prwv_infer.assessment.checking.checks import FEW_SIMULATIONS, against_simulations
 from prwv_infer.assessment.checking.reproduction import reproduces, reproduction
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.assessment.ranking import Entry, best
@@ -18,7 +18,7 @@ from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.report import measured as measured  # Its wording.
 from prwv_infer.report import movies
 from prwv_infer.report.checks import Checks, flags
-from prwv_infer.report.saved import HEADLINE, STATES
+from prwv_infer.report.saved import HEADLINE, SAVED_KINDS, STATES
 from prwv_infer.report.verdicts import Comparison
 from prwv_infer.report.wording import say
 from prwv_infer.statistics.motility import Lags
@@ -83,7 +83,7 @@ class Statement(NamedTuple):
     @classmethod
     def of(cls, found: Finding) -> "Statement":
         """Put a finding into words."""
-        return cls(found.kind, found.outcome, found.answer, say([found])[0])
+        return cls(SAVED_KINDS.get(found.kind, found.kind), found.outcome, found.answer, say([found])[0])
 
 
 class Task(NamedTuple):
@@ -149,7 +149,7 @@ def assess(task: Task) -> Assessment:
     named = {fit.model.name: fit for fit in task.fits}
     entries, fit = comparison.scored(named, refit=False, cores=task.threads), named[task.model]
     compared, told = _compared(entries, next(each for each in entries if each.fit is fit), refitted=False)
-    counts = dict.fromkeys(named, FEW_REPLICATES) | {task.model: None}
+    counts = dict.fromkeys(named, FEW_SIMULATIONS) | {task.model: None}
     checked = {name: _checked(each, None, counts[name], False) for name, each in named.items() if each.tracks}
     checks, missed = {name: each[0] for name, each in checked.items()}, checked[task.model][1] if checked else []
     failed = [found for found in missed if found.kind in ("msd_miss", "miss")][:_MOST_MISSES]
@@ -168,7 +168,7 @@ def assess(task: Task) -> Assessment:
             remarks.append(Finding("pooling", replicates=count))
     scales = time_scales(task.read, task.lags.interval) if task.read and task.lags else None
     between = next((found.outcome for found in told if found.kind == "variation" and found.what == "persistence"), None)
-    told.sort(key=lambda found: found.kind in ("duel", "choice"))
+    told.sort(key=lambda found: found.kind in ("pairwise_comparison", "choice"))
     return Assessment(
         task.model,
         compared,

@@ -44,7 +44,7 @@ class Condition:
         heading: Its direction, unless no model can be fitted to it.
         velocities: The measured mean velocity in each of its movies.
         steadied: Whether any motion of the stage was taken away.
-        doubts: Findings on what no correction mends.
+        doubts: Findings on what no correction covers.
     """
 
     cells: Data

@@ -52,7 +52,7 @@ def condition_jobs(experiment: Experiment, seed: int) -> dict[Key, Job]:
 def fit_models(experiment: Experiment, workspace: Workspace) -> dict[Key, Job]:
     """Fit every model to every condition, and return the jobs that gave a fit."""
     jobs = condition_jobs(experiment, workspace.seed)
-    workspace.say(f"Fitting with seed {workspace.seed}")
+    workspace.say(f"Fitting the models with seed {workspace.seed}")
     made = {key for key, _, error in workspace.fit(jobs) if error is None}
     if not any((name, experiment.headline.name) in made for name in experiment.conditions):
         raise InputError(next(each.error for each in workspace.failures if each.model == experiment.headline.name))
@@ -90,8 +90,6 @@ def assess_conditions(
                 continue
             write_json(found.to_json() | {"inputs": inputs[name]}, workspace.folder.path / files[name])
             done[name] = found
-            if name is not None:
-                workspace.say(f"[{len(done)}/{len(keys)}] {name}: checked")
     return {name: done[name] for name in keys if name in done}
 
 
@@ -114,7 +112,7 @@ def contrast_conditions(experiment: Experiment, fits: Mapping[Key, Job], workspa
             options, seed = experiment.fit_options(name, model, tracks), task_seed(workspace.seed, dish, model.name)
             jobs[(*dish, model.name)] = Job(tracks, model, options, seed, whole._typical)
     if jobs:
-        workspace.say(f"Fitting {model} to each replicate")
+        workspace.say("Fitting each replicate")
     for key, fit, error in workspace.fit(jobs):
         found[key[:2]] = error or Replicate.of(fit)._replace(still=experiment.still(key[0]))
     about: dict[str, Any] = {"units": experiment.data.units, "paired": question.paired, "notes": question.notes}

@@ -14,6 +14,7 @@ from prwv_infer.inference.result import Fit
 from prwv_infer.report import alerts, answer, console, methods, tables
 from prwv_infer.report.checks import Checks
 from prwv_infer.report.contrasts import Contrast
+from prwv_infer.report.first_warnings import MOST_WARNINGS, first_warnings
 from prwv_infer.report.saved import Condition, Run
 from prwv_infer.report.verdicts import Comparison
 from prwv_infer.report.wording import first_few
@@ -52,7 +53,7 @@ class Analysis:
 
     @property
     def headline(self) -> pd.DataFrame:
-        """The estimates to quote: a row for each condition and quantity."""
+        """The fitted values: a row for each condition and quantity."""
         conditions = self._run.conditions
         return tables.headline_table([each.verdict for each in conditions], [each.fit for each in conditions])
 
@@ -96,12 +97,9 @@ class Analysis:
         return _chosen(known, next(iter(known), None) if name is None else str(name), "result for the condition")
 
     def __repr__(self) -> str:
-        shown = ["\n".join(console.measured_table(self._run.results))] if self._run.measurement else []
-        if len(table := self.headline.dropna(axis=1, how="all")):
-            shown.append(table.to_string(index=False, float_format="{:.3g}".format))
-        warnings = [f"Warning: {text}" for text in self.warnings]
-        parts = ["\n".join([*self.findings, *self._run.recipe["sentences"]]), *shown]
-        return "\n\n".join([*parts, "\n".join([*warnings, self._more()])])
+        warnings = [f"Warning: {text}" for text in first_warnings(self._run)[:MOST_WARNINGS]]
+        parts = [self.findings, console.lines_of(answer.table(self._run)), [*warnings, self._more()]]
+        return "\n\n".join("\n".join(part) for part in parts)
 
     def _repr_html_(self) -> str:
         from prwv_infer.report.page import first_screen

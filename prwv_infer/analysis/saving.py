@@ -1,5 +1,6 @@
 """From the results of a run to `results.json` and the files beside it."""
 
+import math
 from typing import Any
 
 from prwv_infer.analysis.condition import Assessment, Statement
@@ -16,6 +17,7 @@ from prwv_infer.io.variables import suggestion
 from prwv_infer.report import direction as direction  # Its wording.
 from prwv_infer.report import measured, tables
 from prwv_infer.report.contrasts import Contrast
+from prwv_infer.report.effect_words import label
 from prwv_infer.report.effects import described
 from prwv_infer.report.recipe import corrected_for
 from prwv_infer.report.saved import FORMAT
@@ -39,6 +41,7 @@ def measured_entries(experiment: Experiment) -> dict[str, Any]:
             "condition": name,
             "cells": own.cells,
             "still": own.still,
+            "has_direction": bool((heading := experiment.conditions[name].heading) and heading.clear),
             "autocorrelation": own.autocorrelation.to_dict("list"),
         }
         for name, own in found.conditions.items()
@@ -57,11 +60,23 @@ def measured_entries(experiment: Experiment) -> dict[str, Any]:
         "design": question.formula and question.formula.text,
         "dose": question.dose and question.dose.name,
         "chart": effects.chart,
+        "stimulus": experiment.towards is not None,
+        "terms": {
+            each.term: (label(each), math.prod(part.step for part in each.parts))
+            for each in effects.findings
+            if each.kind in ("term", "interaction")
+        },
     }
     units = experiment.data.units
     tables = {"effects": effects.rows, "dose_response": effects.dose_response, "directed_contrasts": effects.directed}
     return strict(
-        {"units": units._asdict(), "measured": measured.rows_of(found, units), **tables, "measurement": about}
+        {
+            "units": units._asdict(),
+            "measured": measured.rows_of(found, units),
+            **tables,
+            "measurement": about,
+            "data": _data(experiment),
+        }
     )
 
 

@@ -25,6 +25,7 @@ from prwv_infer.io.units import duration
 from prwv_infer.model import Model
 from prwv_infer.progress import progress_bar
 from prwv_infer.report import console
+from prwv_infer.report.saved import Run
 from prwv_infer.running.cluster import connected
 from prwv_infer.running.folder import chosen_seed, locked
 from prwv_infer.running.workspace import Workspace, output_folder
@@ -55,7 +56,7 @@ def analyse(
     design: str | None = None,
     dose: str | None = None,
     _command: str | None = None,
-    _show: Callable[[Mapping[str, Any]], None] | None = None,
+    _show: Callable[[Run], None] | None = None,
     _show_measured: Callable[[Mapping[str, Any]], None] | None = None,
     _fit: bool = True,
     **options: Any,
@@ -115,17 +116,20 @@ def analyse(
         folder = output_folder(out, overwrite)
         with connected(executor) as opened:
             workspace = Workspace(folder, chosen_seed(seed, folder), cores, opened, _say if progress else None)
-            for line in console.opening(experiment.data, experiment.warnings) if isinstance(data, Tracks) else ():
+            measured = experiment.measured
+            for line in console.opening(experiment.data, measured.lags.interval) if measured else ():
                 workspace.say(line)
-            if _show_measured and experiment.measured:
+            for text in () if _show else experiment.warnings:
+                workspace.say(f"Warning: {text}")
+            if _show_measured and measured:
                 _show_measured(saving.measured_entries(experiment))
             found = pipeline.run(experiment, workspace)
         results = saving.save(found, workspace, command)
         try:
             if _show:
-                _show(results)
-            workspace.say("Writing the report")
-            report.write_report(folder.path)
+                _show(Run(folder.path))
+            with progress_bar("Writing the report", progress):
+                report.write_report(folder.path)
         except ComputerError:  # Like an interruption, this resumes.
             raise
         except Exception:  # The results are whole even so, and must be protected.

@@ -31,7 +31,7 @@ class Inspection(NamedTuple):
         tracks: The tracks, less any motion of the stage.
         needs: The evidence for each correction that they call for.
         velocities: The mean velocity of the moving cells in each movie, by its name.
-        doubts: Findings on what no correction mends.
+        doubts: Findings on what no correction covers.
     """
 
     tracks: Tracks

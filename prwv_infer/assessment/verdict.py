@@ -150,7 +150,7 @@ def pairwise_comparison(entries: Sequence[Entry], headline: Entry) -> Finding | 
     winner = "prw-v" if beats(varied, plain) else "prw" if beats(plain, varied) else "neither"
     if "fit_test" in varied.fit.run:
         return Finding("curves", winner, tests={"PRW": plain.fit.run["fit_test"], "PRW-V": varied.fit.run["fit_test"]})
-    return Finding("duel", winner, difference=difference, error=error, chosen=best(entries) is varied)
+    return Finding("pairwise_comparison", winner, difference=difference, error=error, chosen=best(entries) is varied)
 
 
 def is_resolved(fit: Fit) -> bool:
@@ -192,7 +192,7 @@ QUESTIONS = ("persistence_varies", "speed_varies", "changes_in_time", "anisotrop
 # In the order in which they are told. Each is given all the fits, and the one whose estimates are quoted.
 RULES: dict[str, Callable[[Sequence[Entry], Entry], Finding | None]] = {
     "choice": choice,
-    "duel": pairwise_comparison,
+    "pairwise_comparison": pairwise_comparison,
     "persistence_varies": partial(variation, "persistence"),
     "speed_varies": partial(variation, "speed"),
     "changes_in_time": changing,
@@ -212,5 +212,5 @@ def judge(entries: Sequence[Entry], headline: Entry) -> dict[str, Finding]:
 def decisions(entries: Sequence[Entry]) -> list[object]:
     """All that the verdict decides from the ranking, without its numbers."""
     chosen = best(entries)
-    found = [RULES[name](entries, chosen) for name in ("duel", "persistence_varies", "speed_varies")]
-    return [chosen.name, *(f and (f.outcome if f.kind == "duel" else f.answer) for f in found)]
+    found = [RULES[name](entries, chosen) for name in ("pairwise_comparison", "persistence_varies", "speed_varies")]
+    return [chosen.name, *(f and (f.outcome if f.kind == "pairwise_comparison" else f.answer) for f in found)]

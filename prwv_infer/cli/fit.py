@@ -2,10 +2,6 @@
 
 import argparse
 import shlex
-import shutil
-import sys
-import textwrap
-from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -126,50 +122,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Analyse, and print the results. Returns 3 if any fit failed or did not converge."""
     from prwv_infer.analysis.whole import analyse
+    from prwv_infer.cli.terminal import Terminal
 
     names = [name for name, _ in args.given]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"{twice[0]} is fixed or given a prior more than once. Give only one.")
-    troubles: list[str] = []
+    terminal = Terminal()
     analyse(
         args.files,
         paired=not args.unpaired,
         executor=args.scheduler,
         priors=dict(args.given),
         _command=shlex.join(["prwv", *args.argv]),
-        _show_measured=show_measured,
-        _show=lambda results: troubles.extend(_show(results)),
+        _show_measured=terminal.measured,
+        _show=terminal.finished,
         **{name: getattr(args, name) for name in _PASSED_ON},
         **reading.options(args),
     )
     print(f"The results are in {args.out}. Open {args.out / 'report.html'} first.")
-    return 3 if troubles else 0
-
-
-def show(lines: Iterable[str]) -> None:
-    """Print paragraphs to the width of the terminal, and the rows of tables, which are indented, as they are."""
-    from prwv_infer.report import console
-
-    width = min(shutil.get_terminal_size().columns, 120) if sys.stdout.isatty() else sys.maxsize
-    for line in map(console.printable, lines):
-        print(line if line.startswith(" ") else textwrap.fill(line, width, break_on_hyphens=False), flush=True)
-
-
-def show_measured(results: Mapping[str, Any]) -> None:
-    """Print the measured answer."""
-    from prwv_infer.report import console
-
-    show(console.measured_answer(results))
-
-
-def _show(results: Mapping[str, Any]) -> list[str]:
-    """Print the results and what is wrong with them, and return what failed."""
-    from prwv_infer.report import console
-
-    for note in dict.fromkeys(note for fit in results["fits"] for note in fit["notes"]):
-        print(console.printable(f"Note: {note}"), file=sys.stderr)
-    show(console.summary(results))
-    troubles = console.troubles(results)
-    for text in (*console.flags(results), *troubles):
-        print(console.printable(f"Warning: {text}"), file=sys.stderr)
-    return troubles
+    return 3 if terminal.troubles else 0

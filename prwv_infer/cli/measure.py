@@ -15,15 +15,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Measure, and print the results."""
     from prwv_infer.analysis.whole import analyse
-    from prwv_infer.report import console
+    from prwv_infer.cli.terminal import Terminal
 
+    terminal = Terminal()
     analyse(
         args.files,
         paired=not args.unpaired,
         seed=0,
         _command=shlex.join(["prwv", *args.argv]),
-        _show_measured=fit.show_measured,
-        _show=lambda results: fit.show(console.directions(results)),
+        _show_measured=terminal.measured,
+        _show=terminal.finished,
         _fit=False,
         **{name: getattr(args, name) for name in fit.SHARED},
         **reading.options(args),

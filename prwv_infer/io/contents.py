@@ -38,7 +38,7 @@ class Proposal(NamedTuple):
 
 
 class _Columns:
-    """The columns that vary: as `codes`, and as `numbers` if they hold numbers or clock times."""
+    """The columns that vary: as `codes`, and as `numbers` if they hold numbers or times. `faults` say why not."""
 
     def __init__(self, grid: Grid, start: int, headers: Sequence[str]) -> None:
         table = grid.load(start, len(headers), numeric=range(len(headers)), text=[]).dropna(how="all")
@@ -46,12 +46,17 @@ class _Columns:
         table = table[np.broadcast_to(repeated < 2, len(table))]  # The header may stand above each cell.
         self.numbers: dict[int, FloatArray] = {}
         self.codes: dict[int, IntArray] = {}
+        self.faults: dict[int, InputError] = {}
         self.rows, self.stamps = len(table), set[int]()
         for column, cells in table.items():
-            with suppress(InputError):
+            try:
                 if clock := clocks.read_clock(cells, "", "", Log()):
                     self.stamps.add(column)
-                self.numbers[column] = clock[0] if clock else values.numbers(cells, "", grid.mark, "")
+                self.numbers[column] = (
+                    clock[0] if clock else values.numbers(cells, headers[column], grid.mark, grid.row_word)
+                )
+            except InputError as error:
+                self.faults[column] = error
             with suppress(TypeError):  # A DataFrame's cells can be lists.
                 self.codes[column] = pd.factorize(self.numbers.get(column, cells))[0]
         self.sizes = {column: int(codes.max(initial=0)) + 1 for column, codes in self.codes.items()}
@@ -157,6 +162,8 @@ def propose(grid: Grid, start: int, headers: Sequence[str], known: Mapping[str, 
         table = _Columns(grid, start, headers)
     except InputError:
         return None
+    for role in (role for role in ("frame", "x", "y", "z") if known.get(role) in table.faults):
+        raise table.faults[known[role]]
     named = [known[axis] for axis in "xyz" if axis in known]
     fitting = [(each, axes) for each in _readings(table, known) if (axes := each.axes(named))]
     if not fitting:

@@ -89,6 +89,8 @@ def _first_numbers(grid: Grid) -> int:
 
 def _by_contents(grid: Grid, header: Plan | None, overrides: Overrides) -> tuple[Plan, bool] | None:
     """The plan that the numbers suggest for what the header leaves open, and whether it is the only one that fits."""
+    if header and "y" in header.roles and "x" not in header.roles:
+        return None  # A table that names y would name x too, if it had one.
     start = _first_numbers(grid)
     width = max(len(row) for row in grid.head[start:])
     if header is None or header.start > start:

@@ -35,7 +35,7 @@ class Term:
         least_dims: The fewest axes that it applies to.
         switch: The attribute of `Model` that turns it on, if it has one.
         addable: Whether users can add it by name. The others come with the named models.
-        mends: The predictive check that fails without it.
+        corrects: The predictive check that fails without it.
         hint: The sentence that suggests it then.
     """
 
@@ -57,5 +57,5 @@ class Term:
     least_dims: int = 1
     switch: str | None = None
     addable: bool = True
-    mends: str | None = None
+    corrects: str | None = None
     hint: str = ""

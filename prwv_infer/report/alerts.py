@@ -137,8 +137,9 @@ def _of_conditions(run: Run) -> Iterator[Alert]:
     level, failing = (MILD, MILD) if run.measurement else (level, RISK)
     wrong = [measured.unquotable(each.verdict.get("reproduction", ())) for each in run.conditions if not each.still]
     unquotable = listed(list(dict.fromkeys(name for names in wrong for name in names)))
-    lead = f"The model misses some of what was measured{{}}. Do not quote its {unquotable} where the table says so."
-    yield from merged(STOP, lead.replace(" where the table says so", "") if run.alone else lead, _unreproduced)
+    where = " where the table of fitted values says so" * (not run.alone)
+    lead = f"The model misses some of what was measured{{}}. Do not quote its {unquotable}{where}."
+    yield from merged(STOP, lead, _unreproduced)
     factor = f"{'' if run.alone else 'up to '}a factor of {number(worst, 2)}"
     yield from merged(level, f"The model misses how far cells spread{{}}, by {factor}.", missed("far"))
     yield from merged(failing, "The model fails checks that bear on the estimates{}.", missed("headline"))
@@ -147,11 +148,11 @@ def _of_conditions(run: Run) -> Iterator[Alert]:
     yield from merged(RISK, "Diffusion is too low if rare long jumps are real moves{}.", _told("jumps"))
     yield from merged(RISK, "With only an MSD curve, the model is unchecked.", missed("unchecked"))
     yield from merged(RISK, "Speed cannot be told from persistence at this frame rate{}.", _flags(resolved=False))
-    yield from merged(RISK, "Speed or persistence leans on its prior{}.", _flags(resolved=True))
+    yield from merged(RISK, "Speed or persistence is sensitive to its prior{}.", _flags(resolved=True))
     yield from merged(RISK, "Changes of motion or errors of tracking are left out of the model{}.", _told("forgone"))
     yield from merged(MILD, "The interval of persistence is somewhat too narrow{}.", _told("approximate"))
     yield from merged(MILD, "The ranking of the models is in doubt{}.", _doubts)
-    yield from merged(MILD, "Other estimates lean on their priors{}.", _other_flags)
+    yield from merged(MILD, "Other estimates are sensitive to their priors{}.", _other_flags)
     notes = list(dict.fromkeys(note for each in run.conditions for note in each.fit["notes"]))
     lead = notes[0] if len(notes) == 1 and run.alone else "Something was assumed or left out in fitting{}."
     yield from merged(MILD, lead, lambda each: each.fit["notes"])

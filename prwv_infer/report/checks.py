@@ -1,4 +1,4 @@
-"""The result of `check`, and the words for what a model misses and what leans on a prior."""
+"""The result of `check`, and the words for what a model misses and what is sensitive to a prior."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -72,7 +72,7 @@ class Checks:
             of the simulated ones.
         msd_miss: The largest factor between predicted and measured MSD, up to a quarter of the median track.
         sentences: What was missed, the worst first. An `msd_miss` above 1.5 always leads, even if it could be chance.
-        flags: A sentence for each parameter that the data did not inform or that leans on its prior.
+        flags: A sentence for each parameter that the data did not inform or that is sensitive to its prior.
     """
 
     model: str
@@ -266,7 +266,9 @@ def flag(found: Finding) -> str:
             )
         case "unresolved":
             return (
-                "Speed and persistence lean on their priors: persistence may be shorter than a frame, and then the "
-                "steps show only the diffusion coefficient. Film at a shorter interval to tell them apart."
+                "Speed and persistence are sensitive to their priors: persistence may be shorter than a frame, and "
+                "then the steps show only the diffusion coefficient. Film at a shorter interval to tell them apart."
             )
-    return f"{found.name} leans on its prior. More or longer tracks would settle it; until then, try another prior."
+    return (
+        f"{found.name} is sensitive to its prior. More or longer tracks would settle it; until then, try another prior."
+    )

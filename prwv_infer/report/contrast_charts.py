@@ -1,7 +1,6 @@
 """Charts of a contrast between conditions. Each draws on the axes and returns the numbers that it drew."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -93,12 +92,6 @@ def ratios(axes: Sequence[Axes], contrast: Contrast) -> tuple[list[pd.DataFrame]
     if doubtful(contrast)[contrast.table["parameter"].isin(_LEADING)].any():
         caption += " Hollow marks are unreliable: speed and persistence could not be told apart, or a fit failed."
     return tables, caption
-
-
-def of_conditions(contrast: Contrast, names: Sequence[object]) -> Contrast:
-    """The contrast with only these conditions' ratios."""
-    changes = {name: change for name, change in contrast.changes.items() if name in names}
-    return replace(contrast, table=contrast.table[contrast.table["condition"].isin(changes)], changes=changes)
 
 
 def leading(contrast: Contrast) -> list[str]:

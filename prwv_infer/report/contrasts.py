@@ -42,11 +42,11 @@ _CAVEATS = {
     "saturated": "With one dish for each combination, the effects speak for these dishes only: dishes and days differ "
     "even without a treatment, and the intervals do not allow for that. Label the replicates if there are any.",
     "unreplicated": "There are no replicates, so the dishes' scatter is judged by how far they miss the design. These "
-    "dishes cannot show an effect that the design leaves out, or whether the result holds on another day.",
+    "dishes cannot show an effect that the design leaves out. Repeat the experiment to see whether the result holds.",
     "between_days": "Each day has one value of {name}, so its effect rests on {count} days and not on their dishes. "
-    "Anything else that differed between those days would look the same.",
+    "Anything else that differed between those days would look the same. Film its values side by side on one day.",
     "single_doses": "With one dish for each dose, the doses' own ratios speak for these dishes only: dishes and days "
-    "differ even without a treatment. The curve takes their scatter from how far they miss it.",
+    "differ even without a treatment. The curve takes their scatter from how far they miss it. Repeat the series.",
     "shared_doses": "Several conditions share a dose, and one curve is fitted to them all. If they differ in more than "
     "the dish, name the column that tells them apart with --design.",
     "unresolved": "There are no effects on {name}, which is not resolved in {dishes}.",

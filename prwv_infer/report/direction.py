@@ -13,7 +13,7 @@ from prwv_infer.words import estimate, number
 _ON_AXIS = np.cos(np.radians(15))
 _MOST_QUOTED = 2
 _AXES = {"along": "towards the stimulus", "across": "across the stimulus", "normal": "out of the stimulus's plane"}
-_DRIFTING = "A steady drift of the stage would look the same"
+STAGE_DRIFT = "A steady drift of the stage would look the same"
 
 
 @wording
@@ -37,7 +37,7 @@ def direction(found: Finding) -> str:
     if not found.allowed:
         sentences.append("The model is not corrected for that, which inflates persistence: add the term drift.")
     still = "Stuck cells stay in place, so it is no drift of the stage."
-    return " ".join([*sentences, creep.strip() or (still if found.anchored else f"{_DRIFTING}.")])
+    return " ".join([*sentences, creep.strip() or (still if found.anchored else f"{STAGE_DRIFT}.")])
 
 
 def along(axis: str) -> str:
@@ -67,8 +67,8 @@ def lead(verdicts: Sequence[Mapping[str, Any]], contrasts: Sequence[Mapping[str,
         return ""
     still = [name for name, found in told.items() if found["answer"] is False]
     texts = [f"{name}: " * (name is not None) + told[name]["text"] for name in going[:_MOST_QUOTED]]
-    unsure = any(_DRIFTING in text for text in texts)
-    texts = [text.replace(f" {_DRIFTING}.", "") for text in texts]
+    unsure = any(STAGE_DRIFT in text for text in texts)
+    texts = [text.replace(f" {STAGE_DRIFT}.", "") for text in texts]
     if going[_MOST_QUOTED:]:
         texts.append(f"Cells are also directed in {first_few(going[_MOST_QUOTED:], 4)}.")
     if still:
@@ -76,7 +76,7 @@ def lead(verdicts: Sequence[Mapping[str, Any]], contrasts: Sequence[Mapping[str,
     texts += list(_contrasts(going, contrasts))[:_MOST_QUOTED]
     if unsure:
         texts.append(
-            f"{_DRIFTING}{f', but would move {first_few(still, 1)} too if it was on the stage' * bool(still)}."
+            f"{STAGE_DRIFT}{f', but would move {first_few(still, 1)} too if it was on the stage' * bool(still)}."
         )
     return " ".join(texts)
 

@@ -13,7 +13,7 @@ from prwv_infer.report.wording import first_few, listed, wording
 from prwv_infer.words import estimate, number
 
 type Row = Mapping[str, Any]
-_MOST_HITS, _MOST_DOSES = 5, 10
+_MOST_HITS, _MOST_DOSES = 3, 10
 _UNRESOLVED = {
     "flat": "shows no steady trend with {dose}",
     "unsteady": "shows no steady trend with {dose}: it both rises and falls",
@@ -42,7 +42,7 @@ def size(row: Row, unit: str, step: float = 1, interval: bool = True) -> str:
     """A row of `effects`, for `step` units of its number."""
     values = np.array([row[key] for key in ("estimate", "low", "high")], dtype=float)
     if row["scale"] == "ratio":
-        return times(*values**step) if interval else f"×{number(values[0] ** step, 3)}"
+        return times(*values**step) if interval else times(values[0] ** step, 0, 0)
     middle, low, high = map(_signed, values * step)
     return f"{middle} {unit}" + f" ({low} to {high})" * interval
 
@@ -83,6 +83,16 @@ def _told(rows: Mapping[str, Row]) -> dict[str, Row]:
     return dict(sorted(known.items(), key=lambda item: not item[1]["clear"]))
 
 
+def label(found: Finding) -> str:
+    """A term in a few words, as in `KO against WT, at field 0` or `Per 100 units of field, in WT`."""
+    if len(found.parts) != 1:
+        per = "".join(f", {_change(part)}" for part in found.parts if part.level is None)
+        names = [part.variable if part.level is None else _level(part, part.level) for part in found.parts]
+        return (" × ".join(names) or found.term) + per
+    text = _change(found.parts[0]) + _where(found.held)
+    return f"P{text[1:]}" if found.parts[0].level is None else text
+
+
 @wording
 def term(found: Finding) -> str:
     rows, slope = _told(found.rows), len(found.parts) == 1 and found.parts[0].level is None
@@ -93,19 +103,21 @@ def term(found: Finding) -> str:
             ("is lower", "are lower", "is higher", "are higher"),
         )
     elif slope:
-        title, words = f"With {found.parts[0].variable}{_where(found.held)}", ("falls", "fall", "rises", "rise")
+        title, words = label(found), ("falls", "fall", "rises", "rise")
     else:
         title, words = (
             _change(found.parts[0]) + _where(found.held),
             ("is lower", "are lower", "is higher", "are higher"),
         )
-    changes = []
+    changes, step = [], np.prod([part.step for part in found.parts])
     for side, (one, several) in ((-1, words[:2]), (1, words[2:])):
-        if names := [quantity_name(name) for name, row in rows.items() if row["clear"] and _side(row) == side]:
-            changes.append(f"{listed(names)} {several if names[1:] else one}")
-    opening = f"P{_change(found.parts[0])[1:]}, measured" if slope else "Measured"
-    verdict = ", and ".join(changes) or f"no {'trend' if slope else 'change'} is clear"
-    return f"{title}: {verdict}. {opening} {_sizes(found, rows)}." if rows else f"{title}: there is no estimate."
+        if clear := {name: row for name, row in rows.items() if row["clear"] and _side(row) == side}:
+            sizes = listed([size(row, found.quantities[name].unit, step) for name, row in clear.items()])
+            changes.append(f"{listed(list(map(quantity_name, clear)))} {several if len(clear) > 1 else one}, {sizes}")
+    unclear = (
+        f"no {'trend' if slope else 'change'} is clear, with {_sizes(found, rows)}" if rows else "there is no estimate"
+    )
+    return f"{title}: {'; '.join(changes) or unclear}."
 
 
 @wording
@@ -116,8 +128,8 @@ def interaction(found: Finding) -> str:
     clear = {name: row for name, row in rows.items() if row["clear"]}
     if not clear:
         per = f" {_change(stimulus)}" * (stimulus.level is None)
-        sizes = f" The responses differ by {_sizes(found, rows)}{per}." * bool(rows)
-        return f"{own} and {other} do not clearly differ in their response to {cause}{_where(found.held)}.{sizes}"
+        sizes = f": the responses differ by {_sizes(found, rows)}{per}" * bool(rows)
+        return f"{own} and {other} do not clearly differ in their response to {cause}{_where(found.held)}{sizes}."
     name, row = max(clear.items(), key=lambda item: strength(item[1]))
     base, unit, step = found.base[name], found.quantities[name].unit, stimulus.step
     if row["scale"] == "ratio":
@@ -132,8 +144,8 @@ def interaction(found: Finding) -> str:
     more = [quantity_name(each) for each in clear if each != name]
     texts = [
         f"{response} in {quantity_name(name)}{_where(found.held)}: {second} against {first}"
-        f"{f' {_change(stimulus)}' * (stimulus.level is None)}, a {row['scale']} of {size(row, unit, step)}.",
-        f"The response also differs in {listed(more)}." * bool(more),
+        f"{f' {_change(stimulus)}' * (stimulus.level is None)}, a {row['scale']} of {size(row, unit, step)}"
+        f"{f', and its response also differs in {listed(more)}' * bool(more)}.",
     ]
     if "speed" not in clear and found.speed:
         middle, low, high = found.speed
@@ -150,24 +162,30 @@ def dose(found: Finding) -> str:
         half, largest = row["half_dose"], row["largest_ratio"]
         return (
             f"{name} {'falls' if largest['median'] < 1 else 'rises'} with {found.dose} to a plateau at "
-            f"{times(*largest.values())}. The half dose is "
+            f"{times(*largest.values())}, with a half dose of "
             f"{estimate(half['median'], half['low'], half['high'], found.unit)}."
         )
     known = [f"{times(r['estimate'], 0, 0)} at {at:g}" for at, r in found.ratios.items() if np.isfinite(r["estimate"])]
-    ratios = f" Against {found.lowest:g}{unit} it is {first_few(known, _MOST_DOSES)}{unit}." * bool(known)
-    return f"{name} {_UNRESOLVED[found.outcome].format(dose=found.dose)}.{ratios}"
+    ratios = f"; against {found.lowest:g}{unit} it is {first_few(known, _MOST_DOSES)}{unit}" * bool(known)
+    return f"{name} {_UNRESOLVED[found.outcome].format(dose=found.dose)}{ratios}."
 
 
 @wording
 def hits(found: Finding) -> str:
     allowing = f"from {found.reference}, allowing for their number"
     if not found.hits:
-        return f"None of the {found.count} conditions clearly differs {allowing}."
+        return f"None of the {found.count} conditions clearly differs {allowing}{_range(found.speeds)}."
     ranked = []
     for rows in found.hits:
         name, row = max(rows.items(), key=lambda item: strength(item[1]))
         amount = size(row, found.unit) if np.isfinite(row["estimate"]) else "from zero"
         ranked.append(f"{row['term']}, {quantity_name(name)} {amount}")
-    more = f"; and {len(ranked) - _MOST_HITS} more in effects.csv" * (len(ranked) > _MOST_HITS)
     opening = f"{len(ranked)} of {found.count} conditions clearly {'differ' if ranked[1:] else 'differs'} {allowing}"
-    return f"{opening}{'. From the clearest down' * (len(ranked) > 1)}: {'; '.join(ranked[:_MOST_HITS])}{more}."
+    return (
+        f"{opening}{f'; the clearest {_MOST_HITS} are' * bool(ranked[_MOST_HITS:])}: {'; '.join(ranked[:_MOST_HITS])}."
+    )
+
+
+def _range(ratios: Sequence[float]) -> str:
+    known = [ratio for ratio in ratios if ratio > 0]
+    return f": their speeds run from {times(min(known), 0, 0)} to {times(max(known), 0, 0)}" if known else ""

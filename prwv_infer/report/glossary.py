@@ -30,5 +30,4 @@ class Glossary:
         ]
         self._explained |= {(term, folded) for term in new}
         notes = " ".join(_TERMS[term] for term in new)
-        text = re.sub(r"(?<=\d )um(\^2)?(?![\w-])", lambda match: style.unit(match[0]), text)
-        return Markup('{} <span class="soft">{}</span>' if notes else "{}").format(text, notes)
+        return Markup('{} <span class="soft">{}</span>' if notes else "{}").format(style.in_print(text), notes)

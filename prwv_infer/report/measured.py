@@ -1,6 +1,6 @@
 """The measured quantities as rows and in words, with their ratios and whether a model reproduces them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,10 @@ from prwv_infer.assessment.measurement import Measurement
 from prwv_infer.report.contrasts import basis
 from prwv_infer.report.effect_words import times
 from prwv_infer.report.wording import first_few, listed, wording
-from prwv_infer.statistics.motility import QUANTITIES
 from prwv_infer.tracks import Units
 from prwv_infer.words import estimate, number
 
 COLUMNS = ("condition", "replicate", "quantity", "value", "low", "high", "unit", "lags", "resolved")
-MOST_TOLD = 3  # Beyond this many compared conditions, the sentences go by quantity and not by condition.
-_MOST_EFFECTS = 4
 # The fitted numbers that rest on each measured quantity.
 _RESTING = {"speed": "speed", "persistence": "persistence", "displacement": "diffusion coefficient"}
 _WHY = {
@@ -67,53 +64,6 @@ def in_words(row: Row) -> str:
     return estimate(row["value"], row["low"], np.inf if row["high"] is None else row["high"], row["unit"])
 
 
-def sentences(results: Row) -> list[str]:
-    """The measured answer, from the content of `results.json`: one condition's values, or the ratios of several."""
-    about, time = results["measurement"], results["units"]["time"]
-    stopped = [each["condition"] for each in about["conditions"] if each["still"]]
-    first = whole(results["measured"], about["conditions"][0]["condition"])
-    if about["reference"] is None and not about.get("chart"):
-        return [still(Finding(names=[], over=over(first["displacement"], time)))] if stopped else _values(first, time)
-    told = [still(Finding(names=stopped, over=over(first["displacement"], time)))] if stopped else []
-    if about.get("chart") or about.get("screen"):
-        rest = len(about["sentences"]) - _MOST_EFFECTS
-        return [
-            *told,
-            *about["sentences"][:_MOST_EFFECTS],
-            *[f"The report has {rest} more under Effects."] * (rest > 0),
-        ]
-    return told + (about["sentences"] if len(about["sentences"]) <= MOST_TOLD else list(_by_quantity(results)))
-
-
-def _values(rows: Mapping[str, Row], time: str) -> list[str]:
-    motion = [f"{name} {over(row, time)} is {in_words(row)}" for name, row in rows.items() if row["resolved"]]
-    texts = [f"Measured {text}." for text in motion]
-    if not (row := rows["persistence"])["resolved"]:
-        known = "" if bound(row) == "not resolved" else f" It is {bound(row)} {time}."
-        texts.insert(1, f"Persistence is not resolved {over(row, time)}.{known}")
-    return texts
-
-
-def _by_quantity(results: Row) -> Iterator[str]:
-    reference = results["measurement"]["reference"]
-    for quantity in QUANTITIES:
-        rows = [row for row in results["effects"] if row["quantity"] == quantity]
-        groups: dict[str, list[str]] = {}
-        for row in sorted(rows, key=lambda row: (not row["clear"], -abs(np.log(row["estimate"] or 1)))):
-            if row["estimate"] is None:
-                groups.setdefault("has no ratio, being unresolved in some dishes,", []).append(row["term"])
-            elif row["clear"]:
-                side = "is lower" if row["estimate"] < 1 else "is higher"
-                groups.setdefault(side, []).append(f"{row['term']} (×{number(row['estimate'], 2)})")
-            else:
-                groups.setdefault("is not clearly different", []).append(row["term"])
-        if list(groups) == ["is not clearly different"]:
-            yield f"Compared with {reference}, measured {quantity} is not clearly different in any condition."
-        else:
-            parts = (f"{words} in {first_few(names, 5)}" for words, names in groups.items())
-            yield f"Compared with {reference}, measured {quantity} {'; it '.join(parts)}."
-
-
 @wording
 def effect(found: Finding) -> str:
     rows = {name: row for name, row in found.rows.items() if np.isfinite(row["estimate"])}
@@ -131,14 +81,6 @@ def effect(found: Finding) -> str:
     if "persistence" not in rows and not found.still:
         texts.append("Persistence is not resolved in every dish, so it has no ratio.")
     return " ".join(texts)
-
-
-@wording
-def still(found: Finding) -> str:
-    return (
-        f"The cells{f' of {first_few(found.names, 6)}' * bool(found.names)} do not move: they get no further "
-        f"{found.over} than in one step. What is left of their speed is wobble and the error of each position."
-    )
 
 
 @wording

@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from prwv_infer.assessment.measurement import FITTED
 from prwv_infer.report import measured, style
 from prwv_infer.report.saved import Run
 from prwv_infer.report.style import Drawn
@@ -17,8 +16,8 @@ from prwv_infer.statistics.motility import QUANTITIES
 
 _COLUMNS = 4
 _CURVE = (
-    "Autocorrelation of steps, with its 95% band. Persistence is the decay time of the exponential (line) that is "
-    "fitted within the shaded window. The hollow first point includes the error of each position, and is left out."
+    "Autocorrelation of steps with its 95% band, and the exponential over the shaded lags whose decay time is the "
+    "persistence."
 )
 
 
@@ -53,39 +52,31 @@ def _autocorrelation(ax: Axes, run: Run, condition: dict[str, Any], labelled: bo
 
 
 def ratios(figure: Figure, run: Run) -> Drawn:
-    """Each quantity's ratios to the reference, with the fitted ones beneath them."""
+    """Each quantity's ratios to the reference."""
+    count = len({row["term"] for row in run.effects})
+    figure.set_size_inches(5.4, 1.3 + (0.27 if count <= 8 else 0.125) * count)
+    tables, caption = ratio_panels(list(figure.subplots(1, len(QUANTITIES))), run)
+    return {"": pd.concat(tables)}, caption
+
+
+def ratio_panels(axes: Sequence[Axes], run: Run) -> tuple[list[pd.DataFrame], str]:
+    """A forest plot of one quantity on each of `axes`. Returns the tables and a caption."""
     effects = pd.DataFrame([row for row in run.effects if row["quantity"] in QUANTITIES])
-    names, reference = list(effects["term"].unique()), run.measurement["reference"]
-    figure.set_size_inches(5.4, 1.05 + (0.25 if len(names) <= 20 else 0.14) * len(names))
-    tables = []
-    for ax, quantity in zip(figure.subplots(1, len(QUANTITIES)), QUANTITIES, strict=True):
-        own = effects[effects["quantity"] == quantity].assign(source="measured")
-        _marks(ax, own, names, 0, np.where(own["clear"], style.BLUE, style.GREY), filled=True)
-        tables.append(own)
-        if run.contrast and quantity in FITTED:
-            fitted = run.contrast.table.rename(columns={"condition": "term", "ratio": "estimate"})
-            sound = fitted["resolved"].astype(bool) & fitted["converged"].astype(bool)
-            fitted = fitted[sound & (fitted["parameter"] == FITTED[quantity]) & fitted["term"].isin(names)]
-            _marks(ax, fitted, names, 0.3, np.full(len(fitted), style.ORANGE), filled=False)
-            tables.append(fitted[["term", "estimate", "low", "high"]].assign(quantity=quantity, source="fitted"))
+    names, reference, tables = list(effects["term"].unique()), run.measurement["reference"], []
+    for ax, quantity in zip(axes, QUANTITIES, strict=True):
+        tables.append(own := effects[effects["quantity"] == quantity])
+        value, low, high = (own[name].astype(float).where(lambda x: x > 0) for name in ("estimate", "low", "high"))
+        y, colours = own["term"].map(names.index), list(np.where(own["clear"], style.BLUE, style.GREY))
+        ax.hlines(y, low, high, colors=colours, linewidth=1.6 if len(names) <= 8 else 1)
+        ax.scatter(value, y, s=22 if len(names) <= 8 else 9, c=colours, zorder=3)
         ax.axvline(1, color=style.INK, linewidth=0.7)
         ax.set(xscale="log", ylim=(len(names) - 0.4, -0.6))
         ax.set_xlim(min(ax.get_xlim()[0], 0.8), max(ax.get_xlim()[1], 1.25))
-        style.name_ticks(ax.yaxis, names, 22, fontsize="small" if len(names) > 20 else "medium")
+        style.name_ticks(ax.yaxis, names, 22, fontsize="small" if len(names) > 8 else "medium")
         ax.tick_params(labelleft=quantity == QUANTITIES[0])
         style.finish(ax, f"× {style.printable(reference, 14)}", title=quantity.capitalize())
     together = " that hold for all at once" * run.measurement.get("screen", False)
-    caption = f"Measured ratios to {reference} with 95% intervals{together}, blue where these exclude 1."
-    table = pd.concat(tables)
-    return {"": table}, caption + " The fitted ones are orange." * bool((table["source"] == "fitted").any())
-
-
-def _marks(ax: Axes, rows: pd.DataFrame, names: list[str], shift: float, colours: np.ndarray, *, filled: bool) -> None:
-    value, low, high = (rows[name].astype(float).where(lambda x: x > 0) for name in ("estimate", "low", "high"))
-    y = rows["term"].map(names.index).to_numpy(float) + shift
-    ax.hlines(y, low, high, colors=list(colours) or None, linewidth=1.6 if filled else 1)
-    faces = list(colours) if filled else "white"
-    ax.scatter(value, y, s=22 if filled else 12, c=faces, edgecolors=list(colours) or None, zorder=3)
+    return tables, f"Measured ratios to {reference} with 95% intervals{together}, blue where these exclude 1."
 
 
 def dishes(figure: Figure, run: Run) -> Drawn:

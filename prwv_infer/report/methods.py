@@ -1,46 +1,39 @@
-"""The methods paragraph, written from what a run recorded."""
+"""The methods paragraph, for a journal. It is written from what a run recorded."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from prwv_infer.assessment.checking import misses, reproduction
 from prwv_infer.inference import diagnostics
-from prwv_infer.model import PARAMETERS, TERMS, Model
+from prwv_infer.model import NAMED, PARAMETERS, TERMS, Model
 from prwv_infer.report import measured
-from prwv_infer.report.saved import Condition, Run
-from prwv_infer.report.style import unit
-from prwv_infer.report.wording import first_few, listed, title
+from prwv_infer.report.saved import Run
+from prwv_infer.report.style import in_print, name_of
+from prwv_infer.report.wording import listed
 from prwv_infer.words import number
 
 _LIKELIHOODS = {
-    "tracks": "The likelihood of each whole track, with its gaps and noise, was computed with a Kalman filter.",
-    "msd": "The likelihood was Gaussian in the pooled mean squared displacement, with the covariance between lags.",
-    "autocorrelation": "The likelihood was Gaussian in the autocovariance of steps, in bins of lag from two frames on, "
-    "with a covariance from the scatter between cells.",
-    "displacements": "The likelihood was Gaussian in the cumulative distribution of displacements at chosen lags, "
-    "with a covariance that allows for the moves of one cell being dependent.",
+    "tracks": "the likelihood of whole tracks, computed with a Kalman filter",
+    "msd": "a Gaussian likelihood for the mean squared displacement, with the covariance between time lags",
+    "autocorrelation": "a Gaussian likelihood for the autocovariance of steps, from a lag of two frames on",
+    "displacements": "a Gaussian likelihood for the cumulative distribution of displacements at several time lags",
 }
 _SAMPLERS = {
-    "integrated": "adaptive importance resampling, with any parameters of single cells integrated out by adaptive "
-    "quadrature",
-    "nuts": "the No-U-Turn sampler of nutpie, in PyMC (Abril-Pla et al., 2023)",
+    "integrated": "adaptive importance sampling",
+    "nuts": "the No-U-Turn sampler in PyMC (Abril-Pla et al., 2023)",
 }
-_MEASURED = (
-    "Path length is the sum of a track's steps, with gaps crossed in a straight line; path speed is that over the "
-    "track's duration, and straightness is the net displacement over the path length."
-)
-_CURVES = (
-    "An exponential and the curve (1 + τ/τp)^−b (Azevedo and Rizzi) were fitted to the autocovariance of steps from a "
-    "lag of two frames on, with a covariance from the scatter between cells, and compared by their χ²."
-)
-_TESTS = {
-    "variation": "Cells were said to differ only if the first part of a track also predicted its last part.",
-    "changing": "The tracks were also tested for changes of motion in time.",
-    "axis": "A preferred axis was tested by the directions of the tracks' bends, with the cell as the unit.",
-    "direction": "Directed motion was measured as the moving cells' total displacement over their total time, and "
-    "tested by Hotelling's T² with the cell as the unit.",
+_VARYING = {"v0": "speed", "persistence": "persistence time", "noise": "localisation error"}
+# Where a term's own words are not those of a journal.
+_TERMS = {
+    "stuck": "a fraction of immobile cells",
+    "in-view": "the association between a cell's speed and its track's duration",
+    "pixels": "rounding of positions to whole pixels",
+    "z-noise": "a separate localisation error along z",
+    "outliers": "outlying positions and linking errors",
+    "blur": "motion blur",
 }
+_REPRODUCED = {True: "reproduced all three", False: "missed at least one", None: "could not be judged"}
+_EXCLUSIONS = {"Left out": "We excluded", "Cut": "We cut", "Kept": "We kept", "Started a new": "We started a new"}
 # By how the paragraph cites them.
 _REFERENCES = {
     "Abril-Pla et al.": "Abril-Pla O, et al. (2023). PyMC: a modern and comprehensive probabilistic programming "
@@ -53,81 +46,53 @@ _REFERENCES = {
 }
 
 
-def describe(model: Model, *, terms: bool = True) -> str:
-    """A model in plain words: what differs between cells and, with `terms`, by which laws and what else it has."""
-    differ = [f"in {name.replace('v0', 'speed')}" + f" by {law.words}" * terms for name, law in model.laws.items()]
-    added = [term.words for term in model.terms if terms and term.name in TERMS and not term.laws]
+def describe(model: Model) -> str:
+    """A model in plain words: what differs between cells, by which laws, and what else it has."""
+    differ = [f"in {name.replace('v0', 'speed')} by {law.words}" for name, law in model.laws.items()]
+    added = [term.words for term in model.terms if term.name in TERMS and not term.laws]
     text = f"cells may differ {listed(differ)}" if differ else "all cells are alike"
     return f"{text}, with {listed(added)}" if added else text
 
 
 def paragraph(run: Run) -> tuple[str, list[str]]:
     """How the results were made, and the references that this cites."""
-    if not run.fits:
-        directed = _TESTS["direction"] * bool(run.directed)
-        velocities = "Velocities were analysed in the same model, without logarithms." * bool(directed and run.effects)
-        return " ".join(filter(None, [_data(run), *_left_out(run), *_measured(run), directed, velocities])), []
-    models = {fit["model"]: Model.named(fit["model"]) for fit in run.fits}
-    several = any(len(each.fits) > 1 for each in run.conditions)
-    approximate = listed(sorted({term.name for model in models.values() for term in model.terms if term.costly}))
-    sentences = [
-        _data(run),
-        *(_first_sentence(text) for text in run.recipe["sentences"]),
-        *_left_out(run),
-        *_measured(run),
-        _MEASURED * bool(run.cells),
-        _CURVES * any(each.time_scales and each.time_scales["curves"] for each in run.conditions),
-        "Each cell was modelled as a persistent random walk, that is, with an Ornstein–Uhlenbeck velocity (Uhlenbeck "
-        "and Ornstein, 1930), seen with Gaussian noise.",
-        *_corrections(run),
-        _models(run, models),
-        "The inverse gamma law of persistence is that of PRW-V (Azevedo and Rizzi)."
-        * any("b" in model.parameters for model in models.values()),
-        _LIKELIHOODS[run.example.likelihood],
-        f"With {approximate}, the filter was approximate: it kept one Gaussian for each state." * bool(approximate),
-        _priors(run),
-        _sampling(run),
-        convergence(run),
-        _unconverged(run),
-        "Estimates are posterior medians with central 95% intervals.",
-        "Models were compared by leave-one-cell-out cross-validation with Pareto-smoothed importance sampling (Vehtari "
-        "et al., 2017)." * several,
-        f"The estimates are those of {_by_condition(run, lambda each: each.model)}." * several,
-        *(text for kind, text in _TESTS.items() if _tested(run, kind)),
-        _reproduction(run),
-        _checks(run),
-        _contrasts(run),
-        "Differences in velocity were estimated in the same way, without logarithms."
-        * bool(run.contrast and run.directed and run.directed_contrasts),
-    ]
-    text = " ".join(filter(None, sentences))
+    parts = [*_data(run), *dict.fromkeys(_exclusions(run)), *_measured(run), *(_fitted(run) if run.conditions else ())]
+    text = in_print(" ".join(parts))
     return text, [reference for cited, reference in _REFERENCES.items() if cited in text]
 
 
-def _by_condition(run: Run, words: Callable[[Condition], str]) -> str:
-    """As in `x in a, b; y in c`; just `x` if all the conditions agree."""
-    groups: dict[str, list[str | None]] = {}
-    for each in run.conditions:
-        groups.setdefault(words(each), []).append(each.name)
-    return "; ".join(text + f" in {first_few(names)}" * (len(groups) > 1) for text, names in groups.items())
-
-
-def _data(run: Run) -> str:
-    data, software = run.data, f"prwv-infer {run.about['versions']['prwv-infer']} (seed {run.about['seed']})"
+def _data(run: Run) -> Iterator[str]:
+    data, software = run.data, f"prwv-infer {run.about['versions']['prwv-infer']}"
+    software += f" (random seed {run.about['seed']})" * bool(run.fits)
     if "tracks" not in data:
-        return f"A mean squared displacement curve was analysed with {software}."
-    cells = {fit["condition"]: fit["cells"] for fit in run.fits} | {c.name: c.cells or 0 for c in run.conditions}
-    cells |= {each["condition"]: each["cells"] for each in (run.measurement["conditions"] if run.measurement else ())}
-    files = data["source"].get("files", ())
-    sizes = (file.get("calibration", {}).get("pixel_size") for file in files)
-    pixels = [size.replace("um", "µm") for size in dict.fromkeys(sizes) if size]
-    return (
-        f"We analysed {sum(cells.values()):,} track{'s' * (sum(cells.values()) > 1)} in {data['dims']}-D"
-        + f", in {len(cells)} separate conditions" * (len(cells) > 1)
-        + f", with {software}, at a frame interval of {run.interval:.4g} {run.units['time']}"
-        + f". The pixel size was given as {listed(pixels)}" * bool(pixels)
-        + "."
+        yield f"A mean squared displacement curve was analysed with {software}."
+        return
+    count, interval = len(run.headings), f"{run.interval:.4g} {run.units['time']}"
+    tracks = f"{data['tracks']:,} cell track{'s' * (data['tracks'] > 1)} in {data['dims']}-D"
+    yield f"We analysed {tracks}{f' from {count} conditions' * (count > 1)} with {software}."
+    sizes = (file.get("calibration", {}).get("pixel_size") for file in data["source"].get("files", ()))
+    pixels = listed([size for size in dict.fromkeys(sizes) if size])
+    common = (
+        "Movies were compared at a common frame interval of" if run.recipe["interval"] else "The frame interval was"
     )
+    yield f"{common} {interval}{f', and the pixel size was {pixels}' * bool(pixels)}."
+
+
+def _exclusions(run: Run) -> Iterator[str]:
+    """What reading and fitting took from the tracks. A count is given only if it is that of the whole experiment."""
+    notes = [
+        *run.data["notes"],
+        *(": " * (not run.alone) + note for each in run.conditions for note in each.fit["notes"]),
+    ]
+    for note in notes:
+        if found := re.search(rf"(^|: )({'|'.join(_EXCLUSIONS)}) (.*?)(?:[.;] |\.$)", note):
+            what = re.sub(r" \([^()]*\)", "", found[3])
+            if found[1]:
+                what = re.sub(r"(?<!than )\b[\d,]+ (?:of [\d,]+ )?(track|point|step|split|merge)s?\b", r"\1s", what)
+            if "with no tracks" not in what:
+                yield f"{_EXCLUSIONS[found[2]]} {what}."
+        elif found := re.match(r"The cells do not travel along (.*?),", note):
+            yield f"The {found[1]} coordinate was omitted, since the cells did not move along it."
 
 
 def _measured(run: Run) -> Iterator[str]:
@@ -136,139 +101,119 @@ def _measured(run: Run) -> Iterator[str]:
     rows = measured.whole(run.measured, about["conditions"][0]["condition"])
     speed, persistence, displacement = (measured.over(row, run.units["time"]) for row in rows.values())
     yield (
-        f"Speed was measured as the mean length of a step {speed}, divided by its duration, and displacement as the "
-        f"mean distance moved {displacement}. Persistence was measured as the decay time of a least-squares "
-        f"exponential through the autocovariance of steps {persistence}, after subtracting the motion that the cells "
-        "of a movie shared, and with less weight on cells whose mean squared step was over about twice the median. "
-        "Their 95% intervals came from resampling whole cells."
+        f"Speed was defined as the mean distance moved {speed} divided by that time, and displacement as the mean "
+        f"distance moved {displacement}. Persistence time was defined as the decay time of an exponential fitted to "
+        "the "
+        f"velocity autocorrelation {persistence.replace('lags', 'time lags')}, after motion common to the cells of a "
+        "movie had been subtracted, and with unusually fast cells down-weighted. Confidence intervals (95%) were "
+        "obtained by bootstrapping over cells."
     )
-    if "model" in about:
-        yield from _multilevel(about) if about["model"] is not None else ()
-        return
-    # The folders of earlier releases compared each condition with the reference on its own.
-    if (designs := set(about["designs"])) - {"single"}:
+    if run.directed:
         yield (
-            f"For their ratios to {about['reference']}, the replicates' logarithms were modelled as normal about their "
-            f"condition's mean{', paired where their labels matched' * ('paired' in designs)}, with a half Student's t "
-            "prior on their scatter."
+            "Directed motion was measured as the total displacement of the motile cells divided by their total tracked "
+            "time, and tested with Hotelling's T² test, with the cell as the unit."
         )
-    if "single" in designs:
-        yield "Measured ratios between single dishes leave out any variation between replicates."
+    if about.get("model") is not None:
+        yield from _multilevel(about, velocities=bool(run.directed))
+    elif about["designs"]:  # The folders of earlier releases compared each condition with the reference on its own.
+        how = "paired replicates" if "paired" in about["designs"] else "the dish"
+        yield f"Each condition was compared with {about['reference']} on the logarithmic scale, with {how} as the unit."
 
 
-def _multilevel(about: Mapping[str, Any]) -> Iterator[str]:
-    effects = f"an effect of each condition against {about['reference']}"
+def _multilevel(about: Mapping[str, Any], velocities: bool) -> Iterator[str]:
+    effects = f"an effect of each condition relative to {about['reference']}"
     if about["dose"]:
         effects = f"a four-parameter log-logistic curve against {about['dose']}"
-        effects += f", for each {about['design']} apart" * bool(about["design"])
+        effects += f", fitted separately for each {about['design']}" * bool(about["design"])
     elif about["design"]:
-        effects = f"the terms {about['design']}, in treatment coding"
+        pair = re.fullmatch(r"(\w+) ?\* ?(\w+)", about["design"])
+        terms = f"{pair[1]}, {pair[2]} and their interaction" if pair else listed(about["design"].split(" + "))
+        effects = f"effects of {terms}"
     sources = {"dish": "dishes", "day": "replicate experiments", "condition": "conditions"}
     random = listed([sources[name] for name in about["model"]])
     yield (
-        "The logarithms of the dishes' values, with their errors, were analysed in a Bayesian "
-        f"{'multilevel' if random else 'linear'} model with {effects}"
-        + f", and normal variation between {random}, whose standard deviations had wide log-normal priors"
-        * bool(random)
-        + "."
+        "To compare conditions, the log-transformed values of each dish"
+        f"{' and its untransformed velocity' * velocities}, with their standard errors, were analysed in a Bayesian "
+        f"{'multilevel' if random else 'linear'} model with "
+        f"{effects}{f', and random variation between {random}' * bool(random)}"
+        f"{', so that dishes of one experiment were paired' * ('day' in about['model'])}."
     )
-    if "day" in about["model"]:
-        yield "Dishes of one replicate experiment were thereby paired."
+    adjusted = ", Bonferroni-adjusted for the number of conditions and quantities" * about["screen"]
+    yield f"Effects are reported as posterior medians with 95% credible intervals{adjusted}."
     if not random:
-        yield "With single dishes, its intervals leave out any variation between replicates."
-    yield from about["remarks"] if about["screen"] else ()
+        yield "With a single dish per condition, these intervals do not include variation between replicates."
+    if any("taken from the conditions themselves" in text for text in about["remarks"]):
+        yield "Variation between wells was estimated from the conditions themselves, assuming that most had no effect."
 
 
-def _reproduction(run: Run) -> str:
-    limits = listed([f"{factor:g} for {name}" for name, factor in reproduction.TOLERANCES.items()])
-    words = {True: "reproduced them", False: "did not reproduce them", None: "could not be judged"}
-    return (
-        f"The measured quantities were compared with those of tracks simulated from the fit, to within a factor of "
-        f"{limits}; the model {_by_condition(run, lambda each: words[each.verdict.get('reproduces')])}."
-    ) * bool(run.measurement and run.conditions)
-
-
-def _first_sentence(text: str) -> str:
-    return re.split(r"(?<=\.) (?=[A-Z])", text)[0]
-
-
-def _left_out(run: Run) -> Iterator[str]:
-    """What reading and fitting took from the tracks, in the notes' own words."""
-    notes: list[tuple[str | None, str]] = [(None, note) for note in run.data["notes"]]
-    notes += [(None if run.alone else each.name, note) for each in run.conditions for note in each.fit["notes"]]
-    for name, note in notes:
-        if re.search(r"(^|: )(Left out|Cut|Kept|Started a new) ", note):
-            yield f"{name}: " * (name is not None) + _first_sentence(note)
-    if failed := [title(each) for each in run.failures if each["stage"] == "fit"]:
-        yield f"Not fitted: {first_few(failed)}."
-
-
-def _tested(run: Run, kind: str) -> bool:
-    return any(found["kind"] == kind for each in run.conditions for found in each.verdict.get("findings", ()))
-
-
-def _corrections(run: Run) -> Iterator[str]:
-    """What tests on the tracks, before any fit, led to. In the folders of earlier releases it differs by condition."""
-    groups: dict[str, list[str | None]] = {}
-    for each in run.conditions:
-        if text := each.verdict.get("allowed_for"):
-            groups.setdefault(text.partition(": ")[2], []).append(each.name)
-    for text, names in groups.items():
-        which = "all conditions alike" if len(names) == len(run.conditions) else first_few(names)
-        yield f"After tests on the tracks, we corrected{f' {which}' * (not run.alone)} for {text}"
-    for text in dict.fromkeys(f["text"] for each in run.conditions for f in each.of_kind("forgone")):
-        names = [each.name for each in run.conditions if any(f["text"] == text for f in each.findings)]
-        yield text if run.alone else f"In {first_few(names)}, {text[0].lower()}{text[1:]}"
-    if "unsteady stage" in " ".join(groups):
-        yield "The stage's offset in each frame was drawn from its posterior and subtracted, keeping the mean velocity."
-    drifts = (fit["parameters"].items() for fit in run.fits)
-    if any(name.startswith("drift_") and row["low"] == row["high"] for rows in drifts for name, row in rows):
-        yield f"The shared velocity was held fixed{' at its measured value' * ('shared velocity' in ' '.join(groups))}."
-
-
-def _models(run: Run, models: Mapping[str, Model]) -> str:
-    """Each base model and each added term is explained once, since their combinations can be many."""
-    bases = {name.split("+")[0]: None for name in models}
-    terms = {term: None for name in models for term in name.split("+")[1:]}
-    added = "; ".join(f"{name}, {TERMS[name].words}" for name in terms)
-    text = f"We fitted {listed([f'{name} ({describe(Model.named(name))})' for name in bases])}"
-    if not terms:
-        return f"{text}."
-    differ = len({frozenset(each.fits) for each in run.conditions}) > 1
-    return (
-        f"{text.replace('We fitted', 'Models were built from', 1)}, and from added terms ({added}). We fitted "
-        f"{listed(list(models))}{', though not each to every condition' * differ}."
+def _fitted(run: Run) -> Iterator[str]:
+    models = [Model.named(name) for name in dict.fromkeys(each.model for each in run.conditions)]
+    varying = listed([words for name, words in _VARYING.items() if any(name in model.laws for model in models)])
+    terms = (term for model in models for term in model.terms if term.name in TERMS and not term.laws)
+    added = list(dict.fromkeys(_TERMS.get(t.name, t.words) for t in terms if not NAMED["full"].has(t.name)))
+    added += ["Brownian motion of the cell's centre"] * any(model.has("jitter") for model in models)
+    cells = sum(each.fit["cells"] or 0 for each in run.conditions)
+    sampled = any("random sample" in text for text in run.recipe["sentences"])
+    subject = f"A random sample of {cells:,} of the tracks was" if sampled else "The data were"
+    yield (
+        f"{subject}{' also' * bool(run.measurement)} fitted with a persistent random walk (Uhlenbeck and Ornstein, "
+        "1930) with Gaussian localisation error, in which "
+        f"{f'{varying} varied between cells' if varying else 'all cells were alike'}"
+        f"{' (Azevedo and Rizzi)' * any('b' in model.parameters for model in models)}."
     )
-
-
-def _sampling(run: Run) -> str:
-    fitted = {name: [title(fit) for fit in run.fits if fit["sampler"] == name] for name in _SAMPLERS}
-    used = [name for name in _SAMPLERS if fitted[name]]
-    instead = f"; {_SAMPLERS['nuts']} was used for {first_few(fitted['nuts'])}" * (len(used) > 1)
-    return f"Posteriors were sampled with {_SAMPLERS[used[0]]}{instead}."
-
-
-def _unconverged(run: Run) -> str:
-    failed = [title(fit) for fit in run.fits if not fit["converged"]]
-    failed += [title(row) for row in run.replicates if row["replicate"] is not None and not row["converged"]]
-    return f"These fits did not converge: {first_few(failed)}." if failed else "All fits converged."
-
-
-def _checks(run: Run) -> str:
-    def outcome(condition: Condition) -> str:
-        assert condition.headline_checks is not None
-        miss = condition.headline_checks.msd_miss
-        off = f", with the MSD off by a factor of {number(miss, 2)}" * (miss > misses.MSD_FACTOR)
-        return condition.headline_checks._outcome() + off
-
-    if not run.conditions or not all(each.headline_checks for each in run.conditions):
-        return ""
-    return (
-        "Fits were checked against experiments simulated from the posterior on the observed time points. A check "
-        f"was beyond its tolerance if the miss exceeded that with a p-value, adjusted over all checks, of at most "
-        f"{misses.LEVEL}, and undetermined if the data could show neither that nor agreement. The checks that bear on "
-        f"the estimates came out as follows: {_by_condition(run, outcome)}."
+    if added:
+        yield f"The model{', in some conditions,' * (len(models) > 1)} included {listed(added)}."
+    if any(each.steadied for each in run.conditions):
+        yield "Motion of the microscope stage was estimated from the tracks and subtracted before fitting."
+    samplers = " or ".join(words for name, words in _SAMPLERS.items() if any(f["sampler"] == name for f in run.fits))
+    approximate = " (approximately)" * any(model.costly for model in models)
+    yield (
+        f"Posterior distributions were obtained by {samplers}, using "
+        f"{_LIKELIHOODS[run.example.likelihood]}{approximate}"
+        f" and {_priors(run)}; estimates are posterior medians with 95% credible intervals."
     )
+    yield from _assessed(run)
+
+
+def _priors(run: Run) -> str:
+    fixed = {
+        f"{name_of(name).lower()} = {number(row['median'])} {row['unit']}".rstrip(): None
+        for fit in run.fits
+        for name, row in fit["parameters"].items()
+        if name in PARAMETERS.keys() - {"pixel"} and row["low"] is not None and row["low"] == row["high"]
+        if not (name == "noise" and fit["likelihood"] == "autocorrelation")
+    }
+    given = re.findall(r"--prior[ =]'?(\w+=\w+\(.*?\))", run.about["command"])
+    if not given and re.search(r"priors=|, \w+=[\w.]+\(", run.about["command"]):
+        given = ["those that we specified"]
+    held = f", with {listed(list(fixed))} held fixed" * bool(fixed)
+    return f"weakly informative priors{f' other than {listed(given)}' * bool(given)}{held}"
+
+
+def _assessed(run: Run) -> Iterator[str]:
+    if any(len(each.fits) > 1 for each in run.conditions):
+        yield "This model was compared with simpler ones by leave-one-cell-out cross-validation (Vehtari et al., 2017)."
+    if any(each.time_scales and each.time_scales["curves"] for each in run.conditions):
+        yield (
+            "To test for more than one persistence time, an exponential and the curve (1 + τ/τp)^−b (Azevedo and "
+            "Rizzi) were fitted to the velocity autocorrelation and compared by their χ²."
+        )
+    if any(found["answer"] for each in run.conditions for found in each.of_kind("variation")):
+        yield "Cells were considered to differ only if the first part of a track also predicted its last part."
+    if run.contrast:
+        yield "Fitted parameters were compared between conditions after fitting the model to each dish."
+    if answers := [each.verdict["reproduces"] for each in run.conditions if each.verdict.get("reproduction")]:
+        counts = {words: answers.count(answer) for answer, words in _REPRODUCED.items() if answer in answers}
+        how = listed(
+            [words + f" in {n} of {len(answers)} conditions" * (len(counts) > 1) for words, n in counts.items()]
+        )
+        yield f"In posterior predictive checks of the measured speed, persistence and displacement, the model {how}."
+    fits = [
+        *run.fits,
+        *{(r["condition"], r["replicate"]): r for r in run.replicates if r["replicate"] is not None}.values(),
+    ]
+    failed = sum(not each["converged"] for each in fits) + sum(each["stage"] == "fit" for each in run.failures)
+    yield f"{failed} fit{'s' * (failed > 1)} failed or did not converge." if failed else "All fits converged."
 
 
 def convergence(run: Run) -> str:
@@ -288,37 +233,4 @@ def _criteria(sampler: str, run: Mapping[str, Any]) -> str:
         f"Each importance-sampled fit kept {run['chains'] * run['draws']:,} draws, and counted as converged only with "
         f"{enough}, no dominant weights (Pareto k ≤ {diagnostics.HIGH_K}, or every weight negligible) and a quadrature "
         f"error of at most {diagnostics.MOST_QUADRATURE_ERROR} posterior standard deviations."
-    )
-
-
-def _priors(run: Run) -> str:
-    fixed = {
-        f"{name} = {number(row['median'])} {unit(row['unit'])}".rstrip(): None
-        for fit in run.fits
-        for name, row in fit["parameters"].items()
-        if name in PARAMETERS and row["low"] is not None and row["low"] == row["high"]
-    }
-    given = re.search(r"--prior|priors=|, \w+=[\w.]+\(", run.about["command"])
-    own = ", except where the command sets them" * bool(given)
-    held = f" We fixed {listed(list(fixed))} in the models that have {'them' if len(fixed) > 1 else 'it'}."
-    return f"Priors were weakly informative and scaled to the data{own}." + held * bool(fixed)
-
-
-def _contrasts(run: Run) -> str:
-    if (contrast := run.contrast) is None:
-        return ""
-    designs = set(contrast.table["design"])
-    opening = f"Conditions were compared with {contrast.reference} as ratios under the {contrast.model} model"
-    if any(text.startswith("The reference was fitted with") for text in contrast.sentences):
-        opening += " (other conditions had the terms that their own tracks needed)"
-    if designs <= {"single"}:
-        return f"{opening}. With one replicate each, the intervals leave out any variation between replicates."
-    if "model" in (run.measurement or {}):
-        return f"{opening}, fitted to each replicate, in a multilevel model like that of the measured quantities."
-    return (
-        f"{opening}, fitted to each replicate. The replicates' logarithms were modelled as normal about their "
-        f"condition's mean{', paired by their labels' * ('paired' in designs)}"
-        f"{' where these matched' * ('paired' in designs and len(designs) > 1)}."
-        + " Their scatter had a half Student's t prior."
-        + " Ratios between single replicates leave out that variation." * ("single" in designs)
     )

@@ -16,12 +16,13 @@ from prwv_infer.report import (
     contrast_charts,
     direction,
     effect_words,
-    measured,
+    measured_answer,
     methods,
     sections,
     style,
     time_scales,
 )
+from prwv_infer.report.first_warnings import MOST_WARNINGS, first_warnings
 from prwv_infer.report.gallery import Gallery, Picture, address
 from prwv_infer.report.glossary import Glossary
 from prwv_infer.report.saved import HEADLINE, Condition, Run
@@ -49,6 +50,10 @@ def write_page(folder: Path) -> Path:
         "report.html",
         run,
         brief=brief,
+        alerts=alerts.alerts(run),
+        reassurance=alerts.reassurance(run),
+        fitted=answer.fitted_values(run),
+        pooled=run.measurement and measured_answer.values(run.results),
         figures=figures,
         overall=overall,
         picture=overall["answer"] or (figures[0]["msd"] if figures else None),
@@ -96,9 +101,7 @@ def _render(template: str, run: Run, notebook: bool = False, **values: Any) -> s
         "misfit": alerts.misfit,
         "estimates": _estimates,
         "mixing": _mixing,
-        "whole": measured.whole,
-        "over": measured.over,
-        "bound": measured.bound,
+        "in_print": style.in_print,
         "missed": lambda rows: listed([row["quantity"] for row in rows if row["result"] == misses.BEYOND]),
         "effect": _effect,
         "quantity": effect_words.quantity_name,
@@ -107,10 +110,10 @@ def _render(template: str, run: Run, notebook: bool = False, **values: Any) -> s
     return environment.get_template(template).render(
         run=run,
         notebook=notebook,
-        alerts=alerts.alerts(run),
-        reassurance=alerts.reassurance(run),
         findings=answer.findings(run),
-        allowed_for=answer.allowed_for(run),
+        table=answer.table(run),
+        warnings=first_warnings(run),
+        most_warnings=MOST_WARNINGS,
         **values,
     )
 

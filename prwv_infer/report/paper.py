@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure, SubFigure
 
-from prwv_infer.report import cell_charts, contrast_charts, movies, style
+from prwv_infer.report import cell_charts, contrast_charts, measured_charts, movies, style
 from prwv_infer.report.alerts import misfit
 from prwv_infer.report.saved import Condition, Run
 from prwv_infer.report.wording import listed
+from prwv_infer.statistics.motility import QUANTITIES
 
 _COLOURS = (style.INK, *style.COLOURS, style.GREY)
 _MARKERS = f"{style.MARKERS}p"
-_TRACKS = 30
+_TRACKS, _TRACKS_WIDTH = 30, 3.5  # The tracks of a condition, and the inches across those of all.
 _RANGE = (0.1, 0.5, 0.9)
 # The numbers of some panels, and what the caption says of them.
 type Part = tuple[list[pd.DataFrame], str]
@@ -27,16 +31,18 @@ def draw(figure: Figure, run: Run) -> tuple[dict[str, pd.DataFrame], str]:
     """Fill `figure`, and return the numbers by panel and the caption."""
     reference = run.contrast.reference if run.contrast else None
     order = sorted(range(len(run.conditions)), key=lambda index: run.conditions[index].name != reference)
-    order = order[: len(_COLOURS)]
     shown, cells = [run.conditions[index] for index in order], [run.cells[index] for index in order]
-    contrast = run.contrast and contrast_charts.of_conditions(run.contrast, [each.name for each in shown])
     spread = [name for name in movies.SHOWN if any(name in own and len(own) > 1 for own in cells)]
-    ratios = contrast_charts.leading(contrast) if contrast else []
+    measured = bool(run.effects and not run.chart)
+    ratios = QUANTITIES if measured else contrast_charts.leading(run.contrast) if run.contrast and not run.chart else []
+    pitch = 0.2 if len(shown) <= len(_COLOURS) else 0.11  # Of the rows of conditions, in inches.
     heights = [
-        3.0 if 3 < len(shown) < 7 else 2.5,
-        *[1.9 if len(shown) == 1 else 0.75 + 0.2 * len(shown)] * bool(spread),
+        max(2.5, 0.7 + _TRACKS_WIDTH / _columns(len(shown)) * math.ceil(len(shown) / _columns(len(shown))))
+        if len(shown) > 3
+        else 2.5,
+        *[1.9 if len(shown) == 1 else 0.75 + pitch * len(shown)] * bool(spread),
     ]
-    heights += [0.6 + 0.2 * len(shown)] * bool(ratios)
+    heights += [0.6 + pitch * len(shown)] * bool(ratios)
     figure.set_size_inches(style.PAGE_WIDTH, sum(heights))
     top, *rows = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False).flat
     left, right = top.subfigures(1, 2, width_ratios=(1 if len(shown) == 1 else 1.5, 1))
@@ -46,7 +52,10 @@ def draw(figure: Figure, run: Run) -> tuple[dict[str, pd.DataFrame], str]:
     axes = [list(row.subplots(1, n, squeeze=False).flat) for row, n in zip([right, *rows], counts, strict=True)]
     parts = [_tracks(left, run, shown), _msd(axes[0][0], run, shown)]
     parts += [_spread(axes[1], run, shown, cells, spread)] if spread else []
-    parts += [contrast_charts.ratios(axes[-1], contrast)] if contrast and ratios else []
+    if measured:
+        parts.append(measured_charts.ratio_panels(axes[-1], run))
+    elif run.contrast and ratios:
+        parts.append(contrast_charts.ratios(axes[-1], run.contrast))
     tables, captions = dict[str, pd.DataFrame](), []
     for own_axes, (own_tables, words) in zip([left.axes[:1], *axes], parts, strict=True):
         own = {next(letters): table for table in own_tables}
@@ -64,9 +73,13 @@ def _letter(ax: Axes, letter: str) -> None:
 
 def _opening(run: Run, shown: Sequence[Condition]) -> str:
     counts = [f"{each.cells:,}" + f" in {each.name}" * (not run.alone) for each in shown]
-    some = f" Only {len(shown)} of the {len(run.conditions)} conditions are shown." * (len(shown) < len(run.conditions))
+    if len(shown) > len(_COLOURS):
+        sizes = sorted({each.cells or 0 for each in shown})
+        counts = [
+            f"{' to '.join(dict.fromkeys(f'{n:,}' for n in (sizes[0], sizes[-1])))} in each of {len(shown)} conditions"
+        ]
     frames = f"{run.interval:.3g} {run.units['time']}"
-    return f"Motility of cells tracked in {run.data['dims']}-D every {frames}. Tracks: {listed(counts)}.{some}"
+    return f"Motility of cells tracked in {run.data['dims']}-D every {frames}. Tracks: {listed(counts)}."
 
 
 def _cautions(shown: Sequence[Condition]) -> Iterator[str]:
@@ -79,19 +92,32 @@ def _cautions(shown: Sequence[Condition]) -> Iterator[str]:
         ],
     }.items():
         if group:
-            yield words + f" in {listed([str(each.name) for each in group])}" * (len(group) < len(shown)) + "."
+            where = listed([str(each.name) for each in group]) if len(group) < 4 else f"{len(group)} conditions"
+            yield words + f" in {where}" * (len(group) < len(shown)) + "."
+
+
+def _columns(count: int) -> int:
+    """Of the panels of tracks."""
+    return count if count < 4 else math.ceil(math.sqrt(count) * 1.15)
+
+
+def _colours(count: int) -> Sequence[Any]:
+    """One for each condition. Where they are too many to tell apart, they run through a scale."""
+    if count <= len(_COLOURS):
+        return _COLOURS
+    return [style.INK, *(to_hex(colour) for colour in colormaps["viridis"](np.linspace(0.1, 0.85, count - 1)))]
 
 
 def _tracks(panel: SubFigure, run: Run, shown: Sequence[Condition]) -> Part:
-    columns = len(shown) if len(shown) < 4 else math.ceil(len(shown) / 2)
+    columns = _columns(len(shown))
     grid = panel.add_gridspec(math.ceil(len(shown) / columns), columns)
     axes, tables, dims = [], [], run.data["dims"]
-    for place, (each, colour) in enumerate(zip(shown, _COLOURS, strict=False)):
+    for place, (each, colour) in enumerate(zip(shown, _colours(len(shown)), strict=False)):
         ax, data = panel.add_subplot(grid[divmod(place, columns)]), run.load(each.fit).tracks
         assert data is not None
         tables.append(cell_charts.tracks(ax, data, _TRACKS, None if len(shown) == 1 else colour))
         name = "Tracks" if run.alone else style.printable(each.name, 64 // max(columns, 2))
-        ax.set_title(name, loc="left", fontsize="medium", y=1.0, parse_math=False)
+        ax.set_title(name, loc="left", fontsize="medium" if columns < 5 else "small", y=1.0, parse_math=False)
         labels = ax.get_xlabel(), ax.get_ylabel()
         if len(shown) > 1:
             ax.set(xlabel="", ylabel="")
@@ -102,7 +128,13 @@ def _tracks(panel: SubFigure, run: Run, shown: Sequence[Condition]) -> Part:
     for ax in axes:
         ax.set(xlim=(0, x) if dims == 1 else (-max(x, y), max(x, y)), adjustable="box")
         ax.set_ylim((-y, y) if dims == 1 else ax.get_xlim())
-        ax.locator_params(nbins=4 if columns < 3 else 3)
+        if columns < 3:
+            ax.locator_params(nbins=4)
+        else:  # Ticks near the edges would run into those of the next panel.
+            for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
+                axis.set_ticks(
+                    [0, float(f"{0.6 * high:.1g}")] if columns < 6 or low == 0 else [float(f"{0.6 * high:.1g}")]
+                )
     if len(shown) > 1:
         panel.supxlabel(labels[0], fontsize="medium", parse_math=False)
         panel.supylabel(labels[1], fontsize="medium", parse_math=False)
@@ -113,7 +145,7 @@ def _tracks(panel: SubFigure, run: Run, shown: Sequence[Condition]) -> Part:
 
 def _msd(ax: Axes, run: Run, shown: Sequence[Condition]) -> Part:
     time, area, tables = run.units["time"], f"{run.units['space']}^2", []
-    for each, colour, marker in zip(shown, _COLOURS, _MARKERS, strict=False):
+    for each, colour, marker in zip(shown, _colours(len(shown)), cycle(_MARKERS), strict=False):
         curve, line = pd.DataFrame(each.fit["msd"], dtype=float), style.BLUE if len(shown) == 1 else colour
         if len(shown) <= 2:
             ax.fill_between(curve["lag"], curve["low"], curve["high"], color=line, alpha=0.18, linewidth=0)
@@ -142,7 +174,9 @@ def _spread(
         unit = next(own.attrs["units"][name] for own in cells if name in own)
         if len(shown) > 1:
             tables.append(_strips(ax, run, shown, cells, name).assign(unit=unit))
-            style.name_ticks(ax.yaxis, [each.name for each in shown], 24)
+            style.name_ticks(
+                ax.yaxis, [each.name for each in shown], 24, fontsize="small" if len(shown) > 8 else "medium"
+            )
             ax.tick_params(labelleft=ax is axes[0])
         elif name == "step_speed":
             counts, edges = np.histogram(cells[0][name].dropna(), "sturges")
@@ -170,7 +204,7 @@ def _spread(
 def _strips(ax: Axes, run: Run, shown: Sequence[Condition], cells: Sequence[pd.DataFrame], name: str) -> pd.DataFrame:
     """A row for each condition: its cells, and a bar for the population."""
     parts = []
-    for row, (each, own, colour) in enumerate(zip(shown, cells, _COLOURS, strict=False)):
+    for row, (each, own, colour) in enumerate(zip(shown, cells, _colours(len(shown)), strict=False)):
         if name in own:
             # Multiples of the golden ratio spread the dots evenly, with no need for a seed.
             y = row + 0.6 * (np.arange(len(own)) * 0.618034 % 1 - 0.5)

@@ -20,6 +20,7 @@ from prwv_infer.report.verdicts import Comparison
 FORMAT = 1
 HEADLINE = ("mean_speed", "median_persistence", "typical_diffusion", "v0")
 STATES = ("slow_share", "slow_v0", "slow_persistence", "fast_v0", "fast_persistence")
+SAVED_KINDS = {"pairwise_comparison": "duel"}  # Where results.json, whose keys are fixed, has another name.
 _REMEDY = "Run prwv fit again with --overwrite."
 # The kind and outcome of a finding by how it opens, for folders that hold only the sentences.
 _OPENINGS = {

@@ -1,6 +1,7 @@
 """The look that all figures share. It is set on the axes, so a user's own matplotlib settings stay as they are."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -35,6 +36,11 @@ def name_of(parameter: str) -> str:
 def unit(text: str) -> str:
     """A unit as it is printed: `um^2/min` becomes `µm²/min`."""
     return "/".join("µ" + part[1:] if part in ("um", "um^2") else part for part in text.split("/")).replace("^2", "²")
+
+
+def in_print(text: str) -> str:
+    """A text with the units after its numbers as they are printed."""
+    return re.sub(r"(?<=\d )um(\^2)?(?![\w-])", lambda match: unit(match[0]), text)
 
 
 def with_unit(label: str, text: str) -> str:
@@ -90,9 +96,10 @@ class _Decades(Locator):
     def __call__(self) -> list[float]:
         assert self.axis is not None
         low, high = sorted(self.axis.get_view_interval())
+        room = min(max(self.axis.get_tick_space(), 3), 6)  # Labels must not run into one another.
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
         for steps in ((1,), (1, 3), (1, 2, 5)):
             ticks = [value for power in powers for step in steps if low <= (value := step * 10.0**power) <= high]
             if len(ticks) >= 3:
-                return ticks[:: math.ceil(len(ticks) / 6)]
-        return [value for value in MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high) if value > 0]
+                return ticks[:: math.ceil(len(ticks) / room)]
+        return [value for value in MaxNLocator(min(room, 4), steps=[1, 2, 5, 10]).tick_values(low, high) if value > 0]

@@ -34,7 +34,7 @@ def sentences(run: Run) -> list[str]:
         return []
     if not several:
         where = "" if run.alone else " in any condition"
-        return [f"The autocorrelation does not show more than one time scale{where}, so it does not favour PRW-V."]
+        return [f"The autocorrelation shows no clear second time scale{where}, so it cannot tell PRW-V from PRW."]
     values = [_b(each) for each in several]
     if len(values) == 1:
         size = f"b = {estimate(values[0]['median'], values[0]['low'], values[0]['high'])}"

@@ -82,7 +82,7 @@ def choice(found: Finding) -> str:
 
 
 @wording
-def duel(found: Finding) -> str:
+def pairwise_comparison(found: Finding) -> str:
     size = "{0:,.{2}f} ± {1:,.{2}f} in elpd".format(abs(found.difference), found.error, int(found.error < 10))
     if found.outcome == "neither" and found.chosen:
         return f"PRW-V leads PRW by only {size}, but of the two only PRW is clearly worse than the top model."

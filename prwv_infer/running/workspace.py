@@ -1,6 +1,7 @@
 """Where a run works and what it keeps on the way, so that running again takes up where it stopped."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -78,18 +79,18 @@ class Workspace:
         paths = {key: self.folder.path / file_name(*key) for key in jobs}
         saving = partial(self.folder.replacing, RESULTS)
         outcomes = run_jobs(jobs, paths, cores=self.cores, executor=self.executor, progress=self.shown, saving=saving)
-        for done, ((key, fit, error), kept) in enumerate(outcomes, 1):
+        counts = Counter[str]()
+        for (key, fit, error), kept in outcomes:
             if error is None:
                 cells = sum(len(each.tracks or ()) for each in (fit, *self._in_hand.values()))
                 self._in_hand |= {key: fit} if cells <= _MOST_IN_HAND else {}
-                made = f"{fit.run['sampling_seconds']:.1f} s" + ("" if fit.converged else ", NOT converged")
-                state = "kept from the earlier run" if kept else made
             else:
                 self.failures.append(Failure("fit", error, key[0], key[1] if key[2:] else None, key[-1]))
                 self.used.remove(file_name(*key))  # Anything there is from other data or settings.
-                state = "FAILED"
-            self.say(f"[{done}/{len(jobs)}] {' / '.join(filter(None, key))}: {state}")
+            counts["FAILED" if error else "kept from the earlier run" if kept else "made"] += 1
             yield Outcome(key, fit, error)
+        if counts:
+            self.say(f"Fits: {', '.join(f'{count} {state}' for state, count in sorted(counts.items()))}")
 
     def load(self, key: Key) -> Fit:
         """A fit that this run made or kept."""

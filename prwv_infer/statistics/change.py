@@ -1,4 +1,4 @@
-"""Whether motion changes along tracks, and whether some points are wild, judged by turns: changes of velocity.
+"""Whether motion changes along tracks, judged by turns: changes of velocity.
 
 In an unchanging walk, whatever its speed, persistence and noise, the size of a turn is independent of how far the cell
 moves in the frames around it, because one is even in time and the other odd. It also says almost nothing about the
@@ -9,7 +9,6 @@ second. Every cell is compared with itself, so lasting differences between cells
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from prwv_infer.arrays import FloatArray, IntArray
@@ -20,8 +19,6 @@ LAGS = (0, 3, 4, 5, 6)  # In frames, where 0 pairs a turn with the move around i
 _FEWEST_TURNS, _FEWEST_CELLS = 8, 8
 _ALPHA, _SMALL_CORRELATION = 0.001, 0.05
 _LEAST_CORRELATIONS = (0.04, 0.015)  # At lag 0 and at the others. Rounding or brief persistence can give this much.
-# A Gaussian turn exceeds this multiple of its upper quartile, in square, once in 200,000 times at most.
-_WILD, _LEAST_WILD_SHARE, _FEWEST_WILD = 16.0, 0.002, 8
 _FAR_ABOVE = 3.5  # Turns of more than this times a cell's mean may be mislinks, which lengthen the move as well.
 
 
@@ -53,7 +50,7 @@ class Turns:
         return np.bincount(cell, values, len(self._counts)).astype(float)
 
     def _centred(self, cell: IntArray, sizes: FloatArray) -> FloatArray:
-        """Sizes on their own cell's scale, bounded so that one wild point counts for little, less the cell's mean."""
+        """Sizes on their own cell's scale, bounded so that one outlier counts for little, less the cell's mean."""
         count = np.maximum(self._sums(cell), 1)
         x = sizes / (sizes + (self._sums(cell, sizes) / count)[cell] + 1e-300)
         return x - (self._sums(cell, x) / count)[cell]
@@ -112,14 +109,3 @@ def change(tracks: Tracks) -> Change:
         return Change(True, float(value.max()))
     small = (value + stats.t.isf(0.025, freedom) * error < _SMALL_CORRELATION).all()
     return Change(False if small else None, float(value.max()))
-
-
-def wild_share(tracks: Tracks, pitch: float = 0.0) -> float:
-    """The share of the turns that are far larger than is usual for their cell; 0 if too few to matter."""
-    turns = Turns(tracks)
-    squares = turns.squares(tracks.positions)
-    usual = pd.Series(squares).groupby(turns.cell).transform("quantile", 0.75).to_numpy()
-    # A cell that mostly rests and then moves like the others is not wild.
-    floor = max(pitch**2, float(np.median(usual)) if len(usual) else 0.0)
-    count = int(np.sum(squares > _WILD * np.maximum(usual, floor)))
-    return count / len(squares) if count >= max(_FEWEST_WILD, _LEAST_WILD_SHARE * len(squares)) else 0.0

@@ -5,17 +5,20 @@ Every test compares a cell with itself, so cells that merely differ in speed set
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import BoolArray, FloatArray, IntArray
+from prwv_infer.statistics import grid
 from prwv_infer.statistics.turning import circling
 from prwv_infer.tracks import Tracks
 
 # For Gaussian steps in 2-D, five times the upper quartile is more than 8 standard deviations.
 _JUMP = 5.0
+_SHARE_OF_PATH = 0.01
 
 
 def _jump_ratios(cell: IntArray, t: FloatArray, positions: FloatArray, movie: IntArray) -> FloatArray:
@@ -53,6 +56,10 @@ class _Steps:
         # Pairs of successive steps that last equally long.
         self.paired = (np.diff(self.cell) == 0) & np.isclose(self.duration[1:], self.duration[:-1], rtol=0.05, atol=0)
 
+    @cached_property
+    def clicks(self) -> grid.Clicks:
+        return grid.clicks(self.tracks, grid.pixel_grid(self.tracks))
+
     def per_track(self, values: np.ndarray, cell: IntArray | None = None) -> FloatArray:
         return np.bincount(self.cell if cell is None else cell, values, len(self.tracks)).astype(float)
 
@@ -74,15 +81,27 @@ class _Finding(NamedTuple):
     figure: str
 
 
+def _clicked(steps: _Steps) -> _Finding | None:
+    if not steps.clicks.found:
+        return None
+    return _Finding(
+        "The cells seem to have been tracked by hand, with many steps of zero ({}), so speed depends on how often they "
+        "were clicked. Check that all conditions were tracked alike, and rely most on displacement.",
+        f"{steps.clicks.zero_share:.0%}",
+    )
+
+
 def _coarse(steps: _Steps) -> _Finding | None:
     zero = np.mean(steps.length == 0)
-    remedy = "Use fewer frames (--every), or track again with sub-pixel positions."
+    advice = "Use fewer frames (--every), or track again with sub-pixel positions."
     if zero == 1:
         return _Finding("No cell ever moves ({} of the steps are zero). Check the position columns.", "100%")
+    if steps.clicks.found:
+        return None
     if zero > 0.1:
         return _Finding(
             "Many steps are exactly zero ({}), as when cells are clicked by hand or positions are rounded. "
-            f"The models expect Gaussian noise, so noise and persistence will be biased. {remedy}",
+            f"The models expect Gaussian noise, so noise and persistence will be biased. {advice}",
             f"{zero:.0%}",
         )
     sizes = np.abs(steps.step[:, 0])
@@ -92,7 +111,7 @@ def _coarse(steps: _Steps) -> _Finding | None:
     multiples, typical = sizes / sizes.min(), np.median(steps.length) / sizes.min()
     if typical < 3 and np.mean(np.abs(multiples - np.rint(multiples)) < 0.05) > 0.95:
         return _Finding(
-            f"Positions are whole pixels and a typical step is few of them ({{}}), which biases the noise. {remedy}",
+            f"Positions are whole pixels and a typical step is few of them ({{}}), which biases the noise. {advice}",
             f"{typical:.1f}",
         )
     return None
@@ -105,8 +124,10 @@ def _jumping(steps: _Steps) -> _Finding | None:
     # Jumps matter once they add a few per cent to the sum of squared steps.
     if np.sum(found**2) < max(0.02 * np.sum(ratios**2), 3 * _JUMP**2):
         return None
+    # They change the measured speed only if they are also a share of the path.
     return _Finding(
-        f"Some steps are over {_JUMP:g} times longer than is usual for their cell and look like mislinks ({{}}). "
+        f"{'Some' if found.sum() > _SHARE_OF_PATH * ratios.sum() else 'A few'} steps are over {_JUMP:g} times longer "
+        f"than is usual for their cell and look like mislinks ({{}}). "
         "They inflate the noise and shorten the persistence. Cut the tracks there with --cut-jumps.",
         f"{len(found):,} of {len(steps.length):,}",
     )
@@ -177,7 +198,7 @@ def _shaking(steps: _Steps) -> _Finding | None:
 
 
 def _processed(steps: _Steps) -> _Finding | None:
-    remedy = "The models need the raw detections: export the tracks again with that turned off."
+    advice = "The models need the raw detections: export the tracks again with that turned off."
     change, cell = np.diff(steps.step, axis=0), steps.cell[1:]
     moving = steps.paired & (steps.length[1:] > 0)
     if moving.sum() < 100:
@@ -191,9 +212,9 @@ def _processed(steps: _Steps) -> _Finding | None:
     least = changed < 1.01 * changed.groupby(cell).transform("min")
     on_grid = np.sum(least & (least.groupby(cell).transform("sum") > 1)) / 4 / moving.sum()
     near = np.mean(size[moving] < 2e-2 * scale[moving]) - straight
-    if straight > 0.02 + max(2 * reversed_, 3 * on_grid) + near and _coarse(steps) is None:
+    if straight > 0.02 + max(2 * reversed_, 3 * on_grid) + near and not (steps.clicks.found or _coarse(steps)):
         return _Finding(
-            f"Steps repeat the one before ({{}}), so gaps seem to have been filled by interpolation. {remedy}",
+            f"Steps repeat the one before ({{}}), so gaps seem to have been filled by interpolation. {advice}",
             f"{straight:.0%}",
         )
     # Smoothing makes successive steps alike. Without that, a pattern in them has some other cause.
@@ -208,7 +229,7 @@ def _processed(steps: _Steps) -> _Finding | None:
         if (value - 0.3 if lag == 1 else -value - (0.28 if lag == 2 else 0.18)) > 3 * error:
             return _Finding(
                 "The tracks look smoothed (changes of velocity are correlated, {}), which hides the noise and "
-                f"lengthens the persistence. {remedy}",
+                f"lengthens the persistence. {advice}",
                 f"{value:.2f} at lag {lag}",
             )
     return None
@@ -232,7 +253,7 @@ def _unresolved(steps: _Steps) -> _Finding | None:
     if value + 3 * error < -0.08:
         return _Finding(
             "Successive steps tend to reverse (correlation {}), so noise outweighs movement from frame to frame and "
-            "the results lean on the model of the noise. Check that they hold with fewer frames (--every).",
+            "the results depend on the model of the noise. Check that they hold with fewer frames (--every).",
             f"{value:.2f}",
         )
     return _Finding(
@@ -257,6 +278,7 @@ def _fragmented(steps: _Steps) -> _Finding | None:
 
 # Each with the correction that makes it needless.
 _CHECKS: dict[Callable[[_Steps], _Finding | None], str | None] = {
+    _clicked: None,
     _coarse: "pixels",
     _jumping: "outliers",
     _stationary: "stuck",
@@ -267,16 +289,17 @@ _CHECKS: dict[Callable[[_Steps], _Finding | None], str | None] = {
     _unresolved: "resolution",
     _fragmented: None,
 }
+_FILTERS = {"cut_jumps": "outliers", "min_extent": "stuck"}  # What each of them deals with.
 
 
-def data_warnings(tracks: Tracks, remedied: Mapping[str | None, Collection[str]] | None = None) -> list[str]:
-    """What in the tracks will spoil a fit, unless it is `remedied`. Conditions are judged one by one."""
-    conditions = tracks.conditions
+def data_warnings(tracks: Tracks, corrected: Mapping[str | None, Collection[str]] | None = None) -> list[str]:
+    """What in the tracks will spoil a fit, unless it is `corrected`. Conditions are judged one by one."""
+    conditions, filters = tracks.conditions, tracks.source.get("filters", {})
     figures: dict[str, list[str]] = defaultdict(list)
     for name in conditions:
         steps = _Steps(tracks if len(conditions) == 1 else tracks.select(condition=name))
-        done = (remedied or {}).get(name, ())
-        for finding in filter(None, (check(steps) for check, remedy in _CHECKS.items() if remedy not in done)):
+        done = [*(corrected or {}).get(name, ()), *(kind for option, kind in _FILTERS.items() if filters.get(option))]
+        for finding in filter(None, (check(steps) for check, correction in _CHECKS.items() if correction not in done)):
             figures[finding.text].append(finding.figure if len(conditions) == 1 else f"{name}: {finding.figure}")
     # Doubts about the calibration, which only the reader can see.
     return list(tracks.source.get("warnings", ())) + [

@@ -68,8 +68,8 @@ def test_the_result_gives_its_parts_and_reopens(result):
     assert again.contrast.reference == "007"
     pd.testing.assert_frame_equal(again.tables["headline"], again.headline)
     for shown in (repr(again), again._repr_html_()):
-        assert "against 007" in shown
-        assert "these dishes only" in shown
+        assert "Compared with 007" in shown
+        assert "With one dish for each condition" in shown
     with pytest.raises(prwv.InputError, match="Name one of 007"):
         again.fit()
     with pytest.raises(prwv.InputError, match=r'no fit of "full"\. These results have: prw'):

@@ -51,7 +51,7 @@ def test_two_factors_through_the_command(fields, tmp_path, capsys):
     for term, truth in {"genotype[KO]": 0, "field": 0.0018, "genotype[KO]:field": -0.0012}.items():
         assert velocity.loc[term, "low"] < truth < velocity.loc[term, "high"]
     assert saved(out)["measurement"]["reference"] == "WT, field 0"
-    assert "genotype * field" in result.methods
+    assert "genotype, field and their interaction" in result.methods
     drawn = pd.read_csv(out / "figures" / "paper_a.csv").query("source == 'dish'")
     assert (len(drawn), set(drawn["quantity"]), set(drawn["series"])) == (18, {"velocity_x"}, {"WT", "KO"})
 
@@ -92,7 +92,7 @@ def test_a_trend_has_its_model_and_draws_and_the_model_can_be_extended():
     found = prwv.effects(prwv.read_tracks(designs.experiment(dishes, 0.05, 4)), design)
     row = found.table.set_index("quantity").loc["speed"]
     assert row["low"] < truth["age"] < row["high"] < 1
-    assert found.sentences[0].startswith("With age: speed and displacement fall. Per 10 units of age")
+    assert found.sentences[0].startswith("Per 10 units of age: speed and displacement fall, ×0.89")
     slopes = np.exp(found.idata["posterior"]["speed_effects"].sel(term="age"))
     assert slopes.quantile([0.025, 0.975]).values == pytest.approx([row["low"], row["high"]], abs=3e-4)
     with found.model:
@@ -204,7 +204,7 @@ def test_a_fit_with_a_design_keeps_its_fitted_ratios(tmp_path):
     result = prwv.analyse(
         small(*dishes), tmp_path, design="genotype", models="prw", seed=1, draws=500, cores=1, progress=False
     )
-    assert result.findings[0].startswith("KO against WT: speed and displacement are lower.")
+    assert result.findings[0].startswith("KO against WT: speed and displacement are lower, ×0.5")
     row = result.contrast.table.set_index("parameter").loc["v0"]
     assert (row["condition"], row["design"]) == ("KO", "paired")
     assert row["low"] < 0.5 < row["high"] < 1

@@ -39,8 +39,8 @@ def test_the_command_gives_the_whole_answer_and_fits_nothing(tmp_path, capsys, m
     out = tmp_path / "out"
     assert main(["measure", str(source), "--out", str(out)]) == 0
     found, printed = saved(out), capsys.readouterr().out
-    assert printed.startswith("=drug against control (4 paired replicates): speed and displacement are lower.")
-    assert "Cells move along +x" in printed
+    assert printed.startswith("Compared with control, speed is lower in =drug (×0.55, ")
+    assert "Velocity along x is higher in =drug (+0.1" in printed
     assert (found["fits"], found["verdicts"]) == ([], [])
     effects = {row["quantity"]: row for row in found["effects"]}
     assert [name for name, row in effects.items() if row["clear"]] == ["speed", "displacement", "velocity_x"]
@@ -54,8 +54,8 @@ def test_the_command_gives_the_whole_answer_and_fits_nothing(tmp_path, capsys, m
     assert len(table) == 2 * 5 * 3
     assert result.tables["cells"]["msd_exponent"].between(0.8, 2).all()
     assert result.conditions == ["=drug", "control"]
-    assert "Persistence was measured as" in result.methods
-    assert "speed over 2 min" in repr(result)
+    assert "Persistence time was defined as" in result.methods
+    assert "over 2 min" in repr(result)
     with pytest.raises(prwv.InputError, match="only measured"):
         result.fit("control")
     page = (out / "report.html").read_bytes()
@@ -87,7 +87,7 @@ def test_a_drug_that_stops_every_cell_reads_as_that(tmp_path, noise):
     assert main([*command, str(source), "--out", str(tmp_path / "out")]) == 0
     result = prwv.Analysis(tmp_path / "out")
     assert result.findings[0].startswith("The cells of drug do not move")
-    assert "speed and displacement are lower" in result.findings[1]
+    assert "speed is lower in drug" in result.findings[1]
     everything = (
         repr(result) + result._repr_html_() + "".join(each["text"] for each in saved(result.folder)["verdicts"])
     )
@@ -106,15 +106,15 @@ def test_a_model_that_misses_a_second_time_scale_is_not_to_be_quoted(tmp_path, n
     assert (results["speed"], results["persistence"]) == ("within", "beyond")
     assert result.warnings[0].startswith("The model misses some of what was measured in two scales.")
     assert "do not quote the fitted persistence" in result.warnings[0]
-    assert all(words in result.findings[1] for words in ("ratios disagree", "persistence in two scales"))
+    (opinion,) = saved(tmp_path)["measurement"]["second_opinion"]
+    assert all(words in opinion for words in ("ratios disagree", "persistence in two scales"))
 
 
 def test_noise_in_one_condition_is_named_as_a_cause_of_disagreement(tmp_path, no_report):
     points = pd.concat([walks(1).assign(condition="control"), walks(2, noise=1.5).assign(condition="noisy")])
     result = prwv.analyse(points, tmp_path, models="prw", **QUICK)
     assert "speed" in result.findings[0].partition("higher")[0]
-    assert "disagree with the measured ones on speed in noisy" in result.findings[1]
-    assert "error of each position" in result.findings[1]
+    assert "free of the error of each position, disagree with the measured ones" in repr(result)
     speeds = prwv.measure(prwv.read_tracks(points)).query("quantity == 'speed'")["value"]
     assert saved(tmp_path)["effects"][0]["estimate"] == pytest.approx(np.divide(*speeds[::-1]))
 

@@ -211,7 +211,7 @@ def test_taxis_is_found_corrected_for_and_contrasted_along_the_stimulus(tmp_path
     assert [each["directed"]["clear"] for each in (control, gradient)] == [False, True]
     assert control["anisotropic"] is False
     assert holds_the_truth(gradient, "drift")
-    assert repr(result).index("Cells move at 4") < repr(result).index("persistence")
+    assert result.findings[0].startswith("Compared with control, velocity towards the stimulus is higher in gradient")
     expected = {"along": 0.4 * np.sqrt(2), "across": 0}
     for value, own, row in zip(
         expected.values(), gradient["directed"]["velocity"], results["directed_contrasts"], strict=True

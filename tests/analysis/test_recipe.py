@@ -56,8 +56,8 @@ def test_cells_with_two_time_scales_do_not_change_with_the_frame_interval(tmp_pa
     tracks = joined(control=two_time_scales(1, 1), coarse=two_time_scales(5, 3))
     result = prwv.analyse(tracks, tmp_path / "common", **QUICK)
     assert result.contrast.changes == {"coarse": "none"}
-    for text in (result._repr_html_(), repr(result), result.methods):
-        assert "a frame every 1 or 5 min, so all were compared at a common interval of 5 min" in text
+    assert "Speed over 5 min" in result._repr_html_()
+    assert "compared at a common frame interval of 5 min" in result.methods
     table = result.headline.pivot(index="parameter", columns="condition", values="median")
     ratios = result.contrast.table.set_index("parameter")["ratio"][table.index]
     np.testing.assert_allclose(ratios, table["coarse"] / table["control"], rtol=0.002)
@@ -108,12 +108,11 @@ def test_a_large_experiment_is_sampled_and_every_cell_keeps_its_estimates(tmp_pa
     monkeypatch.setattr(subsets, "LEAST_PER_REPLICATE", 10)
     tracks = prwv.simulate(**WALK, speed_spread=0.4, cells=120, frames=40, seed=1)
     result = prwv.analyse(tracks, tmp_path / "some", models="prw-s", **QUICK)
-    assert "a random sample of 40 of the 120 tracks" in result._repr_html_()
-    assert "a random sample of 40 of the 120 tracks" in result.methods
+    assert "A random sample of 40 of the tracks was also fitted" in result.methods
     assert (len(result.fit().tracks), result.tables["movies"]["cells"].tolist()) == (40, [120])
     whole = prwv.analyse(tracks, tmp_path / "all", models="prw-s", all_cells=True, **QUICK)
     assert len(whole.fit().tracks) == 120
-    assert "sample" not in repr(whole)
+    assert "random sample" not in whole.methods
     speeds = [each.tables["cells"]["v0 [um/min]"] for each in (result, whole)]
     np.testing.assert_allclose(*speeds, rtol=0.08, equal_nan=False)
 

@@ -101,7 +101,9 @@ def test_no_speed_is_claimed_if_every_cell_is_stuck(tmp_path):
 
 
 def test_prw_v_is_not_both_the_best_and_no_better_than_prw():
-    text = verdicts.duel(Finding("duel", "neither", difference=5.0, error=3.0, chosen=True))
+    text = verdicts.pairwise_comparison(
+        Finding("pairwise_comparison", "neither", difference=5.0, error=3.0, chosen=True)
+    )
     assert (
         text
         == "PRW-V leads PRW by only 5.0 ± 3.0 in elpd, but of the two only PRW is clearly worse than the top model."

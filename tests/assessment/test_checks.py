@@ -11,7 +11,7 @@ import prwv_infer as prwv
 from prwv_infer import statistics
 from prwv_infer.assessment.checking import misses
 from prwv_infer.assessment.checking.checks import simulated_positions
-from prwv_infer.assessment.checking.measures import PERCENTILES, Ruler
+from prwv_infer.assessment.checking.measures import PERCENTILES, SummaryStatistics
 from prwv_infer.files import strict
 from prwv_infer.report.checks import Checks
 from prwv_infer.report.wording import say
@@ -26,9 +26,9 @@ def fitted(tracks, model, **options):
 
 
 def measure_all(tracks, model, values, count, seed):
-    ruler = Ruler(tracks)
-    rows = [ruler(x) for x in simulated_positions(tracks, model, [values] * count, np.random.default_rng(seed))]
-    return ruler, {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    summaries = SummaryStatistics(tracks)
+    rows = [summaries(x) for x in simulated_positions(tracks, model, [values] * count, np.random.default_rng(seed))]
+    return summaries, {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 @pytest.fixture(scope="module")
@@ -40,18 +40,20 @@ def varied():
 @pytest.mark.parametrize("dims", [1, 2, 3])
 def test_measurements_agree_with_the_public_statistics(dims):
     tracks = prwv.simulate(**WALK, b=2, cells=12, frames=range(30, 90, 5), dims=dims, missing=0.2, seed=dims)
-    ruler = Ruler(tracks)
-    found, lags = ruler(tracks.positions), ruler.x["msd"]
+    summaries = SummaryStatistics(tracks)
+    found, lags = summaries(tracks.positions), summaries.x["msd"]
     assert lags[-1] >= np.median(tracks.durations) / 4
     for name in ("msd", "delta", "diffusion", "alpha", "non_gaussian", "autocorrelation"):
         public = getattr(statistics, name.replace("auto", "velocity_auto"))(tracks, lags, resamples=0)
         np.testing.assert_allclose(found[name], public[name], rtol=1e-9, err_msg=name)
-    for name, widths in ruler.widths.items():
+    for name, widths in summaries.widths.items():
         edges = np.append(0, np.cumsum(widths)) - name.startswith("component") * widths.sum() / 2
         if name == "turning_angles":
             public = statistics.turning_angles(tracks, bins=edges, resamples=0)
         else:
-            public = statistics.displacements(tracks, ruler.lag[name], kind=name.split("_")[0], bins=edges, resamples=0)
+            public = statistics.displacements(
+                tracks, summaries.lag[name], kind=name.split("_")[0], bins=edges, resamples=0
+            )
         np.testing.assert_allclose(found[name][1:-1] / widths, public["density"], atol=1e-12, err_msg=name)
     cell, _, steps = tracks.steps()
     speeds = np.bincount(cell, np.linalg.norm(steps, axis=1)) / tracks.durations
@@ -67,9 +69,9 @@ def test_replicates_are_those_of_the_public_simulator():
 
 def test_adjusted_p_values_are_calibrated_over_all_checks():
     tracks = prwv.simulate(**WALK, b=2, cells=20, frames=30, seed=0)
-    ruler, measured = measure_all(tracks, prwv.Model.named("prw-v"), WALK | {"b": 2.0}, 40, 0)
+    summaries, measured = measure_all(tracks, prwv.Model.named("prw-v"), WALK | {"b": 2.0}, 40, 0)
     # Each of 40 alike experiments plays the data in turn, so exactly 5% of them must reach 0.05.
-    tables = [misses.score({k: np.roll(v, i, axis=0) for k, v in measured.items()}, ruler, 2) for i in range(40)]
+    tables = [misses.score({k: np.roll(v, i, axis=0) for k, v in measured.items()}, summaries, 2) for i in range(40)]
     assert sum(table["p_adjusted"].min() <= 0.05 for table in tables) == 2
     assert sum(table["p_value"].min() <= 0.05 for table in tables) > 8
 
@@ -77,9 +79,9 @@ def test_adjusted_p_values_are_calibrated_over_all_checks():
 @pytest.mark.parametrize(("factor", "passes"), [(1.12, True), (3.0, False)])
 def test_a_certain_miss_fails_only_if_it_is_large(factor, passes):
     tracks = prwv.simulate(**WALK, cells=1500, frames=12, seed=0)
-    ruler, measured = measure_all(tracks, prwv.Model(), WALK, 60, 1)
+    summaries, measured = measure_all(tracks, prwv.Model(), WALK, 60, 1)
     measured["msd"][0] = factor * np.median(measured["msd"], axis=0)
-    row = misses.score(measured, ruler, 2).loc["msd"]
+    row = misses.score(measured, summaries, 2).loc["msd"]
     assert row["p_adjusted"] <= 0.05
     assert row["miss"] == pytest.approx(factor, rel=0.005)
     assert (row["passed"], row["result"]) == (passes, "within" if passes else "beyond")
@@ -88,9 +90,9 @@ def test_a_certain_miss_fails_only_if_it_is_large(factor, passes):
 @pytest.mark.parametrize("factor", [1.0, 1.7])
 def test_a_wide_band_leaves_a_check_undetermined(factor):
     tracks = prwv.simulate(**WALK, b=1, cells=5, frames=30, seed=0)
-    ruler, measured = measure_all(tracks, prwv.Model.named("prw-v"), WALK | {"b": 1.0}, 200, 1)
+    summaries, measured = measure_all(tracks, prwv.Model.named("prw-v"), WALK | {"b": 1.0}, 200, 1)
     measured["msd"][0] = factor * np.median(measured["msd"][1:], axis=0)
-    row = misses.score(measured, ruler, 2).loc["msd"]
+    row = misses.score(measured, summaries, 2).loc["msd"]
     assert row["miss"] == pytest.approx(factor, rel=0.02)
     assert (row["passed"], row["result"]) == (True, "undetermined")
 

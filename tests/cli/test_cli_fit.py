@@ -71,9 +71,10 @@ def test_the_default_run_finds_the_truth_and_writes_everything(tmp_path, capsys)
     assert verdict["model"] == "full"
     assert verdict["headline"]["v0"]["median"] == fits["full"]["parameters"]["v0"]["median"]
     assert (verdict["best"], verdict["persistence_varies"], verdict["adequate"]) == ("prw-v", True, True)
-    assert verdict["text"] in printed.out.replace("\n", " ")
-    assert "[3/3]" in printed.err
-    assert "[3/3]" not in printed.out
+    assert all(text in printed.out for text in prwv.Analysis(out).findings)
+    assert "Cells differ in persistence, typically by a factor of 2" in printed.out
+    assert "Fits: 3 made" in printed.err
+    assert "Fits:" not in printed.out
     best = fits["prw-v"]
     for name, truth in {"v0": 3.7, "tau_p": 16, "b": 2, "noise": 0.5}.items():
         row = best["parameters"][name]
@@ -105,7 +106,7 @@ def test_conditions_are_contrasted_and_a_bad_one_stops_no_other(tmp_path, capsys
     found, printed = results(out), capsys.readouterr()
     assert [(each["condition"], each["stage"]) for each in found["failures"]] == [("empty well", "fit")]
     assert "only one cell" in printed.err
-    assert 'The reference is "Control"' in printed.out
+    assert printed.out.startswith("Compared with Control")
     speed = next(row for row in found["contrasts"] if row["parameter"] == "v0")
     assert (speed["condition"], speed["reference"], speed["design"]) == (ODD, "Control", "paired")
     assert speed["low"] < 0.5 < speed["high"] < 1
@@ -116,16 +117,16 @@ def test_conditions_are_contrasted_and_a_bad_one_stops_no_other(tmp_path, capsys
     assert (out / "report.html").exists()
 
 
-def test_a_screen_gets_one_row_for_each_well_in_each_table(tmp_path, capsys, sampled):
+def test_a_screen_gets_one_row_for_each_well(tmp_path, capsys, sampled):
     pd.concat([table(seed, cells=6).assign(condition=f"A{seed}") for seed in range(7)]).to_csv(
         tmp_path / "t.csv", index=False
     )
     assert fit(tmp_path / "t.csv", "--out", tmp_path / "out", "--models", "prw", "--reference", "A3", *QUICK) == 0
-    printed = capsys.readouterr().out
+    printed = "".join(capsys.readouterr())
     assert len(sampled) == 7  # The contrasts reuse them.
-    assert "these dishes only" in printed
-    assert sum(line.startswith("  A0 ") for line in printed.splitlines()) == 2  # Measured, and then fitted.
-    assert len(printed.splitlines()) < 2 * 7 + 20
+    assert "With one dish for each condition" in printed
+    assert sum(line.startswith("  A0 ") for line in printed.splitlines()) == 1
+    assert len(printed.splitlines()) <= 40
     assert {row["condition"] for row in results(tmp_path / "out")["contrasts"]} == {f"A{i}" for i in (0, 1, 2, 4, 5, 6)}
 
 
@@ -139,7 +140,7 @@ def test_a_misfit_leads_the_verdict(tmp_path, no_report):
 
 def test_too_few_draws_give_status_3(tracks, tmp_path, capsys, no_report):
     assert fit(tracks, "--out", tmp_path / "out", "--models", "prw", *QUICK, "--draws", 20) == 3
-    assert "did NOT converge" in capsys.readouterr().out
+    assert "did NOT converge" in capsys.readouterr().err
     (entry,) = results(tmp_path / "out")["fits"]
     assert not entry["converged"]
     assert entry["problems"]

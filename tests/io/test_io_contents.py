@@ -76,6 +76,14 @@ def test_labels_that_are_given_afresh_in_each_frame_are_not_tracks(saved):
         prwv.read_tracks(saved(table))
 
 
+def test_a_fault_in_a_named_column_is_told_and_a_missing_axis_is_not_replaced(saved):
+    table = cells().rename(columns={"track": "label"})
+    with pytest.raises(prwv.InputError, match='line 2: x is "#DIV/0!"'):
+        prwv.read_tracks(saved(table.assign(x=["#DIV/0!", *table["x"][1:]])))
+    with pytest.raises(prwv.InputError, match="nor for x"):
+        prwv.read_tracks(saved(table.rename(columns={"x": "area"})))
+
+
 def test_a_third_smooth_column_gets_a_command_and_no_guess(saved):
     same(followed(saved(cells(3).set_axis(["aa", "bb", "cc", "dd", "ee"], axis=1))), cells(3))
 

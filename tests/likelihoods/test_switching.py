@@ -27,7 +27,7 @@ def test_states_that_are_alike_and_outliers_that_never_happen_change_nothing(dim
 @pytest.mark.parametrize("name", CELLS)
 def test_short_tracks_agree_with_enumeration(name):
     found = errors(CELLS[name], 20, 4, part=1)
-    assert found.std() < 0.6  # As `docs/models.md` states.
+    assert found.std() < 0.6
     assert abs(found.mean()) < 0.25
 
 

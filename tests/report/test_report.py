@@ -12,16 +12,28 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+import scenes
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scipy import stats
 
 import prwv_infer as prwv
 from prwv_infer.cli import main
-from prwv_infer.report import alerts, answer, cell_charts, contrast_charts, methods, movies, write_report
+from prwv_infer.report import (
+    alerts,
+    answer,
+    cell_charts,
+    contrast_charts,
+    measured_answer,
+    methods,
+    movies,
+    write_report,
+)
+from prwv_infer.report.first_warnings import first_warnings
 from prwv_infer.report.glossary import Glossary
-from prwv_infer.report.page import first_screen
 from prwv_infer.report.saved import Run
+from prwv_infer.statistics.motility import QUANTITIES
+from prwv_infer.statistics.quality import data_warnings
 from prwv_infer.words import number
 
 MARKUP = "<img src=x onerror=alert(1)><b id=injected>"
@@ -78,13 +90,13 @@ def axes():
     return Figure().subplots()
 
 
-def test_the_misfit_stands_at_the_top_and_the_sections_are_in_order(results):
+def test_the_misfit_is_a_caution_below_the_first_screen_and_the_sections_are_in_order(results):
     page = unescape((results / "report.html").read_text("utf-8"))
-    assert f"The model misses how far cells spread in {DRUG}, by" in top(page)
-    assert "times too high" in top(page)
-    assert "do not quote the fitted persistence" in top(page)
-    assert top(page).index('id="motility"') < top(page).index('id="headline"')
-    order = ("answer", "paper", "measured", "contrasts", "c1", "c2", "methods", "appendix", "data", "sampler")
+    cautions = page[page.index('id="cautions"') :].partition("</section>")[0]
+    for words in (f"The model misses how far cells spread in {DRUG}, by", "do not quote the fitted persistence"):
+        assert words in cautions
+        assert words not in top(page)
+    order = ("answer", "pooled", "headline", "cautions", "paper", "contrasts", "c1", "methods", "appendix", "sampler")
     places = [page.index(f'id="{name}"') for name in order]
     assert places == sorted(places)
 
@@ -93,7 +105,7 @@ def test_warnings_are_merged_across_conditions_and_ranked(results):
     def doubt(condition):
         condition.fit["notes"] = ["Left out 1 of 30 tracks that never move."]
         condition.verdict["warnings"].append("The bands are too wide to test.")
-        condition.flags["v0"] = "v0 leans on its prior."
+        condition.flags["v0"] = "v0 is sensitive to its prior."
 
     run = changed(results, doubt)
     run.data["warnings"] = ["Successive steps tend to reverse (-0.2).", "The stage shakes (0.5).", "Links swap. Look."]
@@ -102,32 +114,63 @@ def test_warnings_are_merged_across_conditions_and_ranked(results):
     assert found[0].lead.startswith("The model misses some of what was measured")
     assert [alert.level for alert in found] == sorted(levels.values(), key=["stop", "risk", "mild"].index)
     assert levels["The tracks may bias the fit: the stage shakes; links swap."] == "risk"
-    assert levels["Speed or persistence leans on its prior in every condition."] == "risk"
+    assert levels["Speed or persistence is sensitive to its prior in every condition."] == "risk"
     assert levels["Successive steps tend to reverse."] == "mild"
     everything = " ".join(alert.text for alert in found)
     assert everything.count("Left out 1 of 30") == 1
     assert all(text in everything for each in run.conditions for text in each.verdict["warnings"])
 
 
-def test_the_first_screen_follows_the_verdicts_findings_and_headline(results):
-    def tell(condition):
-        treated = condition.name == DRUG
-        text = "Cells move along +x." if treated else "Cells have no direction."
-        condition.verdict["findings"] = [{"kind": "direction", "outcome": "", "answer": treated, "text": text}]
-        condition.verdict["headline"] = {"mean_speed": {"median": 77.7, "low": 70, "high": 80, "unit": "um/min"}}
-        condition.verdict.update(speed_varies=True, persistence_varies=None, changes_in_time=treated)
+def screen_of(results, count, clear):
+    """The content of results.json for so many conditions, of which the first are clearly slower."""
+    content = json.loads((results / "results.json").read_text("utf-8"))
+    about = content["measurement"]
+    for number_ in range(count):
+        name, ratio = f"age {number_}", 0.5 + number_ / 100 if number_ < clear else 1.02
+        content["measured"] += [row | {"condition": name} for row in content["measured"] if row["condition"] == DRUG]
+        about["conditions"].append(about["conditions"][0] | {"condition": name})
+        sizes = {"estimate": ratio, "low": ratio / 1.2, "high": ratio * 1.2, "clear": number_ < clear}
+        content["effects"] += [{"term": name, "quantity": q, "scale": "ratio", **sizes} for q in QUANTITIES]
+    content["effects"] = [row for row in content["effects"] if row["term"] != DRUG]
+    return content
 
-    run = changed(results, tell)
-    ratios, opinion, lead, *rest = answer.findings(run)
-    assert [ratios, opinion] == [*run.measurement["sentences"], *run.measurement["second_opinion"]]
-    assert lead.startswith(f"{DRUG}: Cells move along +x. In control they show no common direction. Velocity along")
-    assert rest == [
-        "Cells differ in speed in both conditions.",
-        f"A cell's motion changes along its track in {DRUG}; there is no evidence of that in control.",
-        "It is not settled whether cells differ in persistence.",
-        "The autocorrelation does not show more than one time scale in any condition, so it does not favour PRW-V.",
+
+def test_many_conditions_are_counted_and_few_are_named(results):
+    many = screen_of(results, 10, 6)
+    assert measured_answer.sentences(many)[0] == (
+        "Compared with control, speed is lower in 6 of 10 conditions (from ×0.50 to ×0.55); it is not clearly "
+        "different in the other 4 (from ×1.02 to ×1.02)."
+    )
+    table = measured_answer.table(many)
+    assert (len(table.rows), table.left_out, table.rows[1][3]) == (8, 3, ("×0.50", "0.42 to 0.60", True))
+    assert measured_answer.sentences(screen_of(results, 2, 1))[1] == (
+        "Persistence is lower in age 0 (×0.50, 0.42 to 0.60); it is not clearly different in age 1 (×1.02, 0.85 to "
+        "1.22)."
+    )
+
+
+def test_a_warning_is_on_the_first_screen_only_if_it_bears_on_the_answer(results):
+    run = Run(results)
+    run.data["warnings"] = [
+        "Successive steps tend to reverse (a: -0.2; b: -0.3), so noise outweighs movement. Check it.",
+        "The tracks look smoothed (a: 0.4 at lag 1; b: 0.5 at lag 1), which hides the noise. It matters. Export again.",
     ]
-    assert "<b>77.7</b>" in first_screen(run)
+    assert first_warnings(run)[0] == "The tracks look smoothed, which hides the noise. Export again."
+    assert not any("Successive" in text or "The model" in text for text in first_warnings(run))
+
+
+def test_an_option_that_was_given_is_not_advised_again():
+    positions = prwv.simulate(v0=1, tau_p=10, cells=20, frames=40, dt=2, seed=1).positions.reshape(20, 40, 2).copy()
+    positions[:, 20:] += 100
+    tracks = prwv.read_tracks(positions)
+    assert "--cut-jumps" in " ".join(data_warnings(tracks))
+    assert "--cut-jumps" not in " ".join(data_warnings(replace(tracks, source={"filters": {"cut_jumps": True}})))
+
+
+def test_tracking_by_hand_is_told_in_the_terminal_without_a_fit(tmp_path, capsys):
+    scenes.scene("clicks", 1, cells=30).to_frame().to_csv(source := tmp_path / "t.csv", index=False)
+    assert main(["measure", str(source), "--out", str(tmp_path / "out")]) == 0
+    assert "Warning: The cells seem to have been tracked by hand" in capsys.readouterr().err
 
 
 def test_a_verdict_with_only_sentences_and_parameters_is_still_told(results):
@@ -175,12 +218,10 @@ def test_the_paper_figure_is_at_journal_width_with_a_caption_and_numbers_for_eac
     letters = sorted(text for text in svg.itertext() if len(text) == 1 and text.islower())
     caption = (folder / "paper_caption.txt").read_text("utf-8")
     assert "(a) Up to 30 tracks" in caption
-    assert "(e, f, g) Ratios to control" in caption
+    assert "(e, f, g) Measured ratios to control" in caption
     assert f"did not pass all the checks that bear on its estimates in {DRUG}" in caption
     assert letters == [path.stem[-1] for path in sorted(folder.glob("paper_?.csv"))] == list("abcdefg")
-    speeds = Run(results).contrast.replicates.query("parameter == 'v0'").set_index(["condition", "replicate"])["median"]
-    dishes = pd.read_csv(folder / "paper_e.csv").dropna(subset="replicate").set_index("replicate")["ratio"]
-    assert dishes.to_dict() == pytest.approx((speeds[DRUG] / speeds["control"]).to_dict())
+    assert pd.read_csv(folder / "paper_e.csv")["estimate"][0] == pytest.approx(Run(results).effects[0]["estimate"])
 
 
 def test_an_odd_movie_stands_out_and_chance_seldom_makes_one():
@@ -205,7 +246,7 @@ def test_in_a_browser_the_answer_fits_one_screen_and_markup_stays_text(edited, t
 
     def spoil(content):
         content["data"]["notes"].append(f'Track "{track}" was cut.')
-        content["data"]["warnings"] = ["The stage shakes.", "Links swap.", "Successive steps tend to reverse."]
+        content["data"]["warnings"] = ["The stage shakes.", "Links swap.", "Cells circle.", "Steps repeat."]
 
     folder, rebuild = edited
     track = prwv.load(folder / Run(folder).fits[0]["file"]).tracks.labels["track"][0]
@@ -222,7 +263,7 @@ def test_in_a_browser_the_answer_fits_one_screen_and_markup_stays_text(edited, t
         page.goto(alone.as_uri())
         box, seen = page.locator("#answer").bounding_box(), page.inner_text("#answer")
         assert box["y"] + box["height"] <= 800
-        assert (page.locator(".alert").count(), page.locator("#answer img").count()) == (2, 1)
+        assert [page.locator(f"#answer {part}").count() for part in ("li", "img", "table", ".alert p")] == [4, 1, 1, 3]
         text = page.text_content("body")
         assert [event for event in events if not event.startswith("data:")] == [alone.as_uri()]
         assert page.locator("#injected, script, img[onerror]").count() == 0
@@ -230,8 +271,8 @@ def test_in_a_browser_the_answer_fits_one_screen_and_markup_stays_text(edited, t
         assert page.evaluate("document.documentElement.scrollWidth") <= 1280
         browser.close()
     run = Run(folder)
-    assert all(words in seen for words in ("against control", "misses how far cells spread", "the stage shakes"))
-    assert number(next(c for c in run.conditions if c.name == "control").headline["mean_speed"]["median"]) in seen
+    assert all(words in seen for words in ("Compared with control", "The stage shakes", "More cautions"))
+    assert number(next(row["value"] for row in run.measured if row["condition"] == "control")) in seen
     assert all(name in text for name in (track, DRUG, "a&amp;b.csv"))
 
 
@@ -249,7 +290,7 @@ def test_prwv_report_rebuilds_the_same_page_and_keeps_others_files(results, edit
 
 def test_a_screen_gathers_its_warnings_and_draws_few_figures(edited):
     def spoil(content):
-        for well in range(6):
+        for well in range(10):
             for key in ("fits", "verdicts"):
                 copies = [copy.deepcopy(each) for each in content[key] if each["condition"] == DRUG]
                 content[key] += [each | {"condition": f"well {well}"} for each in copies]
@@ -259,37 +300,37 @@ def test_a_screen_gathers_its_warnings_and_draws_few_figures(edited):
 
     folder, rebuild = edited
     page = rebuild(spoil)
-    for words in ("H12 / prw", "It is empty.", "converge: well 5 / prw-v", "well 2 and 3 more", "the stage shakes"):
-        assert words in top(page)
+    for words in ("H12 / prw", "It is empty.", "converge: well 9 / prw-v", "well 2 and 7 more", "the stage shakes"):
+        assert words in page
+    assert "2 fits failed or did not converge" in top(page)
+    assert "well 2" not in top(page)
+    assert pd.read_csv(folder / "figures/paper_b.csv")["condition"].nunique() == 12
     assert "R-hat of b is 1.5" in page
-    assert len(list((folder / "figures").glob("*_msd.svg"))) == 8
+    assert len(list((folder / "figures").glob("*_msd.svg"))) == 12
     assert not list((folder / "figures").glob("*_check_*"))
 
 
 def test_the_methods_are_true_for_the_run(results):
     run = Run(results)
     text, references = methods.paragraph(run)
-    for words in ("60 tracks in 2-D", "seed 1", "importance resampling", "2,000 draws", "All fits converged", "paired"):
+    for words in ("60 cell tracks in 2-D", "seed 1", "importance sampling", "All fits converged", "were paired"):
         assert words in text
-    assert "beyond tolerance, with the MSD off by a factor of" in text
-    assert not any(words in text for words in ("No-U-Turn", "Left out", "the command sets", "approximate"))
+    assert "reproduced all three in 1 of 2 conditions" in text
+    assert not any(words in text for words in ("No-U-Turn", "We excluded", "approximate", DRUG, "prw-v", "--", "\n"))
     assert [reference.split()[0] for reference in references] == ["Azevedo", "Uhlenbeck", "Vehtari"]
     assert not any(word in (results / "report.html").read_text("utf-8") for word in ("R-hat", " chains"))
 
-    run.data["notes"] = ["Left out 3 of 63 tracks with fewer than 3 points. Lower --min-points to keep them."]
-    run.about["command"] = "prwv.analyse('a.csv', priors={'v0': 3})"
-    run.fits[1].update(sampler="nuts", converged=False, model="prw-v+states")
+    run.data["notes"] = [
+        "Left out 3 of 63 tracks (5 points) with fewer than 3 points. Lower --min-points to keep them.",
+        *(f"{name}.csv: Left out {count} points that belong to no track." for name, count in (("a", 12), ("b", 7))),
+    ]
+    run.about["command"] = "prwv fit a.csv --prior 'v0=LogNormal(mu=1, sigma=0.5)'"
+    run.fits[1].update(sampler="nuts", converged=False)
     text, references = methods.paragraph(run)
-    for words in ("fewer than 3 points. Speed", "the command sets", "a fast and a slow state", "was approximate"):
+    assert "We excluded 3 of 63 tracks with fewer than 3 points. We excluded points that belong to no track. Sp" in text
+    for words in ("other than v0=LogNormal(mu=1, sigma=0.5)", "or the No-U-Turn", "1 fit failed or did not converge"):
         assert words in text
-    assert f"was used for {DRUG} / prw-v+states" in text
-    assert f"did not converge: {DRUG} / prw-v+states" in text
     assert "PyMC" in references[0]
-    for fit in run.fits:
-        fit["sampler"] = "nuts"
-    text, _ = methods.paragraph(run)
-    assert "4 chains of 500 draws" in text
-    assert not any(words in text for words in ("importance resampling", "Pareto k"))
 
 
 def test_a_bad_folder_gets_one_clear_message(edited, tmp_path, capsys):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.assessment.checking import misses
-from prwv_infer.assessment.checking.measures import Ruler
+from prwv_infer.assessment.checking.measures import SummaryStatistics
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.errors import InputError, require_count
 from prwv_infer.inference.result import Fit
@@ -19,7 +19,7 @@ from prwv_infer.simulation.recording import recorded
 from prwv_infer.simulation.volume import Volume
 from prwv_infer.tracks import Tracks
 
-FEW_REPLICATES = 60  # For the largest data sets, and in a whole analysis for all but the headline model.
+FEW_SIMULATIONS = 60  # For the largest data sets, and in a whole analysis for all but the headline model.
 
 
 class Measured(NamedTuple):
@@ -40,7 +40,7 @@ def against_simulations(
     if (tracks := fit.tracks) is None:
         raise InputError("This fit is to a bare MSD curve, so there are no tracks to check it against. Fit the tracks.")
     if replicates is None:
-        replicates = int(np.clip(1e7 / len(tracks.t), FEW_REPLICATES, 200))
+        replicates = int(np.clip(1e7 / len(tracks.t), FEW_SIMULATIONS, 200))
     replicates = require_count("replicates", replicates, 40)  # Fewer could hardly give a p-value below 0.05.
     # A stream of its own, or the seed that simulated the data would simulate them again.
     rng = np.random.default_rng([fit.run["seed"] if seed is None else require_count("seed", seed, 0), 0xC4EC])
@@ -50,13 +50,13 @@ def against_simulations(
     else:
         sets = fit._parameter_sets(replicates, rng)
 
-    ruler = _ruler(tracks)
-    rows = [ruler(tracks.positions), *map(ruler, simulated_positions(tracks, fit.model, sets, rng))]
+    summaries = _ruler(tracks)
+    rows = [summaries(tracks.positions), *map(summaries, simulated_positions(tracks, fit.model, sets, rng))]
     measured = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    table = misses.score(measured, ruler, tracks.dims)
-    curves = {name: _curve(name, measured[name], ruler) for name in table.index}
-    msd_miss = misses.worst_msd_miss(curves["msd"], ruler.quarter)[0]
-    findings = misses.findings(table, curves["msd"], ruler.quarter, fit, prior)
+    table = misses.score(measured, summaries, tracks.dims)
+    curves = {name: _curve(name, measured[name], summaries) for name in table.index}
+    msd_miss = misses.worst_msd_miss(curves["msd"], summaries.quarter)[0]
+    findings = misses.findings(table, curves["msd"], summaries.quarter, fit, prior)
     return Measured(replicates, table, curves, msd_miss), findings
 
 
@@ -72,15 +72,17 @@ def simulated_positions(
 
 
 @lru_cache(maxsize=1)
-def _ruler(tracks: Tracks) -> Ruler:
+def _ruler(tracks: Tracks) -> SummaryStatistics:
     """Kept, because several models are usually checked against the same tracks in turn."""
-    return Ruler(tracks)
+    return SummaryStatistics(tracks)
 
 
-def _curve(name: str, values: FloatArray, ruler: Ruler) -> pd.DataFrame:
-    if name in ruler.widths:
-        values = values[:, 1:-1] / ruler.widths[name]
-    axis = "centre" if name in ruler.widths else "percentile" if name.endswith("_spread") else "lag"
+def _curve(name: str, values: FloatArray, summaries: SummaryStatistics) -> pd.DataFrame:
+    if name in summaries.widths:
+        values = values[:, 1:-1] / summaries.widths[name]
+    axis = "centre" if name in summaries.widths else "percentile" if name.endswith("_spread") else "lag"
     predicted, low, high = misses.quantiles(values[1:], [0.5, 0.025, 0.975])
-    curve = pd.DataFrame({axis: ruler.x[name], "measured": values[0], "predicted": predicted, "low": low, "high": high})
+    curve = pd.DataFrame(
+        {axis: summaries.x[name], "measured": values[0], "predicted": predicted, "low": low, "high": high}
+    )
     return curve.drop(columns=axis) if name == "drift" else curve

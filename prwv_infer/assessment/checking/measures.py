@@ -19,7 +19,7 @@ _LAGS = 12
 _FEWEST_CELLS = 5
 
 
-class Ruler:
+class SummaryStatistics:
     """Measures any positions on the times of `tracks`, with lags and bins that were chosen once.
 
     Attributes:

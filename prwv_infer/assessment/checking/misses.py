@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import FloatArray
-from prwv_infer.assessment.checking.measures import PERCENTILES, SPANS, Ruler
+from prwv_infer.assessment.checking.measures import PERCENTILES, SPANS, SummaryStatistics
 from prwv_infer.assessment.findings import Finding
 from prwv_infer.inference.result import Fit
 from prwv_infer.model import TERMS
@@ -77,7 +77,7 @@ def quantiles(values: FloatArray, levels: list[float]) -> FloatArray:
         return np.nanquantile(values, levels, axis=0)
 
 
-def score(measured: Mapping[str, FloatArray], ruler: Ruler, dims: int) -> pd.DataFrame:
+def score(measured: Mapping[str, FloatArray], summaries: SummaryStatistics, dims: int) -> pd.DataFrame:
     """One row per check that the tracks allow. In each measurement, row 0 is the data and the others are simulated."""
     distances, gaps = {}, {}
     for name in (name for name in KINDS if name in measured):
@@ -113,7 +113,7 @@ def score(measured: Mapping[str, FloatArray], ruler: Ruler, dims: int) -> pd.Dat
             "scale": kind.scale,
             "passed": not beyond.any(),
             "above": bool(gaps[name][0, at] > 0),
-            "at": ruler.lag[name] if name in ruler.lag else float(ruler.x[name][at]),
+            "at": summaries.lag[name] if name in summaries.lag else float(summaries.x[name][at]),
             "result": BEYOND if beyond.any() else WITHIN if within else UNDETERMINED,
             "descriptive": kind.descriptive,
         }
@@ -153,9 +153,11 @@ def findings(table: pd.DataFrame, msd: pd.DataFrame, quarter: float, fit: Fit, p
         topic = "moves" if name.endswith(SPANS) else "alpha" if name == "diffusion" else name
         size, above, at = failed.loc[name, ["miss", "above", "at"]]
         # A shortfall over the first few frames comes from noise or jumps.
-        mendable = not above and at > 3 * msd["lag"].iloc[0] if topic == "alpha" else above
+        correctable = not above and at > 3 * msd["lag"].iloc[0] if topic == "alpha" else above
         terms = [
-            term.name for term in TERMS.values() if mendable and term.mends == topic and not fit.model.has(term.name)
+            term.name
+            for term in TERMS.values()
+            if correctable and term.corrects == topic and not fit.model.has(term.name)
         ]
         facts = {"size": size, "above": bool(above), "at": at, "terms": terms, "coarse": coarse and topic in _OF_STEPS}
         facts["circling"] = circles and topic not in ("speed_spread", "drift")

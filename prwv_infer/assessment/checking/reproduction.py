@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from prwv_infer.assessment.checking.checks import FEW_REPLICATES, simulated_positions
+from prwv_infer.assessment.checking.checks import FEW_SIMULATIONS, simulated_positions
 from prwv_infer.assessment.checking.misses import BEYOND, UNDETERMINED, WITHIN
 from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.statistics.motility import Lags, motility, values
@@ -22,7 +22,7 @@ def reproduction(fit: Fit, lags: Lags) -> list[dict[str, Any]]:
     assert fit.tracks is not None
     moves, rng = Moves(fit.tracks, lags.interval, lags.last), np.random.default_rng([fit.run["seed"], 0x3EA5])
     measured = motility(moves.sums(fit.tracks.positions, lags.last, lags.last), lags).estimates
-    experiments = simulated_positions(fit.tracks, fit.model, fit._parameter_sets(FEW_REPLICATES, rng), rng)
+    experiments = simulated_positions(fit.tracks, fit.model, fit._parameter_sets(FEW_SIMULATIONS, rng), rng)
     simulated = [values(moves.sums(positions, lags.last, lags.last), lags) for positions in experiments]
     rows = []
     for name, value in ((name, each.value) for name, each in measured.items() if each.resolved):

@@ -134,7 +134,8 @@ def _of_conditions(
     if own.screen:
         tables.sort(key=lambda rows: -max(map(strength, rows.values())))
         hits = [rows for rows in tables if any(row["clear"] for row in rows.values())]
-        found.findings = [Finding("hits", hits=hits, count=len(tables), reference=reference, unit=unit)]
+        speeds = [rows["speed"]["estimate"] for rows in tables]
+        found.findings = [Finding("hits", hits=hits, speeds=speeds, count=len(tables), reference=reference, unit=unit)]
     found.rows = [row for rows in tables for row in rows.values()]
     return found
 

@@ -23,6 +23,6 @@ CONFINEMENT = Term(
     motion=lambda motion, cell: motion._replace(pull=1 / cell["confinement"]),
     excludes=("states", "outliers", "blur"),
     switch="confined",
-    mends="alpha",
+    corrects="alpha",
     hint="If the cells are confined, add the term confinement.",
 )

@@ -31,6 +31,6 @@ DRIFT = Term(
     },
     motion=_flowing,
     switch="drift",
-    mends="drift",
+    corrects="drift",
     hint="Correct any drift of the stage, or add the term drift.",
 )

@@ -44,6 +44,6 @@ OUTLIERS = Term(
     gaussian=False,
     costly=True,
     moves=False,
-    mends="non_gaussian",
-    hint="Misplaced points and mislinks do that, and the term outliers allows for them.",
+    corrects="non_gaussian",
+    hint="Misplaced points and mislinks do that, and the term outliers corrects for them.",
 )

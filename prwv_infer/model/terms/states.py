@@ -143,6 +143,6 @@ STATES = Term(
     other_reading=_relabelled,
     gaussian=False,
     costly=True,
-    mends="change",
-    hint="The term states allows for that.",
+    corrects="change",
+    hint="The term states describes that.",
 )
