@@ -162,6 +162,8 @@ def propose(grid: Grid, start: int, headers: Sequence[str], known: Mapping[str, 
         table = _Columns(grid, start, headers)
     except InputError:
         return None
+    if table.rows <= _LEAST_STEPS:
+        return None
     for role in (role for role in ("frame", "x", "y", "z") if known.get(role) in table.faults):
         raise table.faults[known[role]]
     named = [known[axis] for axis in "xyz" if axis in known]
@@ -256,7 +258,7 @@ def _steady(reading: _Reading, column: int) -> bool:
 
 def _divides(reading: _Reading, column: int) -> bool:
     """Whether a column that is steady within tracks puts several into a group."""
-    return 2 * reading.table.sizes[column] <= reading.key.max() + 1
+    return bool(2 * reading.table.sizes[column] <= reading.key.max() + 1)
 
 
 def _same(first: IntArray, second: IntArray) -> bool:

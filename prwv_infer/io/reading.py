@@ -46,7 +46,7 @@ def read_tracks(
     without a unit is in the units of the result.
 
     Args:
-        source: A file, folder, pattern such as "*.csv", sample sheet, DataFrame or array, or a list of them.
+        source: A file, folder, pattern such as `*.csv`, sample sheet, DataFrame or array, or a list of them.
         dt: Time from one frame to the next, such as "2 min". It replaces an interval that the file states.
         pixel_size: Width of a pixel, such as "0.65 um". It is never applied to calibrated positions.
         z_step: Distance between slices, for 3-D tracks in pixels.

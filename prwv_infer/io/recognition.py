@@ -59,7 +59,7 @@ def read_grid(grid: Grid, overrides: Overrides, advice: Callable[[Overrides], st
         if not _lacking(plan) and _fits(plan, overrides):
             if {"track", "x"} <= overrides.keys():
                 plan = replace(plan, layout=replace(plan.layout, finish=None))
-            if overrides or not (found := proposed()) or _bears_out(found[0], plan):
+            if overrides or not (found := proposed()) or not _overrules(*found, plan):
                 return Table(grid, plan).points()
     if nearest and _lacking(nearest) == ["track"] and _fits(nearest, overrides):
         # With a header above each cell, no IDs are needed.
@@ -105,11 +105,20 @@ def _by_contents(grid: Grid, header: Plan | None, overrides: Overrides) -> tuple
     return Plan(layout, headers, header.start, roles | known, chosen={**chosen, **overrides}), proposal.certain
 
 
-def _bears_out(proposed: Plan, usual: Plan) -> bool:
-    """Whether the contents agree with the order in which some program writes its columns."""
-    axes = {proposed.roles.get(axis) for axis in "xyz"}
-    ids = {plan.roles["track"] for plan in (proposed, usual) if "track" in plan.roles}
-    return {usual.roles["x"], usual.roles["y"]} <= axes and len(ids) < 2 and not proposed.roles.keys() & set(GROUPS)
+def _overrules(proposed: Plan, certain: bool, usual: Plan) -> bool:
+    """Whether the contents plainly contradict the order in which some program writes its columns."""
+    roles, axes = proposed.roles, {usual.roles["x"], usual.roles["y"]}
+    same_ids = roles.get("track") == usual.roles.get("track", roles.get("track"))
+    if certain:
+        return not (same_ids and axes == {roles["x"], roles["y"]})
+    if "track" not in roles or not roles.keys() & {"frame", "t"}:
+        return False
+    found = {roles.get(axis) for axis in "xyz"}
+    if "track" not in usual.roles:
+        return not axes & found
+    if same_ids:  # A time would be read as a position, or a grouping would be lost.
+        return roles.get("t") in axes or bool(roles.keys() & set(GROUPS))
+    return bool(axes & found) and not {usual.roles["track"], usual.roles.get("t")} & found
 
 
 def _as_proposed(

@@ -35,7 +35,7 @@ class Table(NamedTuple):
 
 def within_limit(texts: Iterable[str]) -> list[str]:
     """The first of some findings, as far as they hold no more than `MOST_SENTENCES` sentences together."""
-    kept, count = [], 0
+    kept, count = list[str](), 0
     for text in filter(None, texts):
         if (count := count + len(re.findall(r"\.(?: |$)", text))) > MOST_SENTENCES and kept:
             break

@@ -32,7 +32,7 @@ _TERMS = {
     "outliers": "outlying positions and linking errors",
     "blur": "motion blur",
 }
-_REPRODUCED = {True: "reproduced all three", False: "missed at least one", None: "could not be judged"}
+_REPRODUCED = {True: "reproduced all three", False: "failed to reproduce at least one", None: "could not be judged"}
 _EXCLUSIONS = {"Left out": "We excluded", "Cut": "We cut", "Kept": "We kept", "Started a new": "We started a new"}
 # By how the paragraph cites them.
 _REFERENCES = {
@@ -159,7 +159,7 @@ def _fitted(run: Run) -> Iterator[str]:
         f"{subject}{' also' * bool(run.measurement)} fitted with a persistent random walk (Uhlenbeck and Ornstein, "
         "1930) with Gaussian localisation error, in which "
         f"{f'{varying} varied between cells' if varying else 'all cells were alike'}"
-        f"{' (Azevedo and Rizzi)' * any('b' in model.parameters for model in models)}."
+        f"{', following Azevedo and Rizzi' * any('b' in model.parameters for model in models)}."
     )
     if added:
         yield f"The model{', in some conditions,' * (len(models) > 1)} included {listed(added)}."
@@ -168,9 +168,8 @@ def _fitted(run: Run) -> Iterator[str]:
     samplers = " or ".join(words for name, words in _SAMPLERS.items() if any(f["sampler"] == name for f in run.fits))
     approximate = " (approximately)" * any(model.costly for model in models)
     yield (
-        f"Posterior distributions were obtained by {samplers}, using "
-        f"{_LIKELIHOODS[run.example.likelihood]}{approximate}"
-        f" and {_priors(run)}; estimates are posterior medians with 95% credible intervals."
+        f"Posterior distributions were obtained by {samplers} from {_LIKELIHOODS[run.example.likelihood]}"
+        f"{approximate}, with {_priors(run)}; estimates are posterior medians with 95% credible intervals."
     )
     yield from _assessed(run)
 
@@ -186,7 +185,7 @@ def _priors(run: Run) -> str:
     given = re.findall(r"--prior[ =]'?(\w+=\w+\(.*?\))", run.about["command"])
     if not given and re.search(r"priors=|, \w+=[\w.]+\(", run.about["command"]):
         given = ["those that we specified"]
-    held = f", with {listed(list(fixed))} held fixed" * bool(fixed)
+    held = f", and {listed(list(fixed))} held fixed" * bool(fixed)
     return f"weakly informative priors{f' other than {listed(given)}' * bool(given)}{held}"
 
 

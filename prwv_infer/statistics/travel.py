@@ -21,7 +21,10 @@ _USUAL, _ALPHA = 0.7, 0.01  # The count must also rule out that this share as ma
 _ROUNDING = 1 / 300
 THIN = 1 / 20  # The same for height above a dish, which wobbles with a cell's shape and with the focus.
 _PARALLEL = 0.9  # The mean squared cosine between the cells' lines and their movie's.
-_TURNED_BACK, _SHARE_TURNING = 0.7, 0.2  # A track's net displacement over its range; and the share of such tracks.
+_LEAST_PARALLEL = 5  # Fewer tracks of a movie can be parallel by chance.
+# A cell has turned back if it retraces this share of its range, and so many errors of position.
+_RETRACED, _RETRACED_ERRORS = 0.3, 8
+_SHARE_TURNING = 0.2
 
 
 class Line(NamedTuple):
@@ -66,8 +69,11 @@ def lines(tracks: Tracks) -> tuple[Line, bool | None]:
     # Tracks that are merely straight lie on lines too. Only cells that cannot turn aside go back along theirs.
     along, first = turned[:, 0], tracks.offsets[:-1]
     reach = np.maximum.reduceat(along, first) - np.minimum.reduceat(along, first)
-    back = np.abs(along[tracks.offsets[1:] - 1] - along[first]) < _TURNED_BACK * reach
-    kept = None if idle is None else bool(idle[1:].all() and (shared or back.mean() >= _SHARE_TURNING))
+    retraced = reach - np.abs(along[tracks.offsets[1:] - 1] - along[first])
+    errors = np.sqrt(np.add.reduceat(turned[:, 1] ** 2, first) / tracks.lengths)
+    back = retraced > np.maximum(_RETRACED * reach, _RETRACED_ERRORS * errors)
+    parallel = shared and len(tracks) >= _LEAST_PARALLEL * len(pooled)
+    kept = None if idle is None else bool(idle[1:].all() and (parallel or back.mean() >= _SHARE_TURNING))
     return Line(frames[..., 0], shared), kept
 
 

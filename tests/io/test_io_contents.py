@@ -101,6 +101,13 @@ def test_numbered_headers_do_not_make_a_time_a_position(saved):
     np.testing.assert_allclose(tracks.positions, table[["x", "y"]])
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_small_tables_without_a_header_keep_their_usual_order(seed):
+    tracks = prwv.simulate(v0=1, tau_p=0.3, noise=1, cells=2 + seed % 3, frames=10, dt=1, dims=2 + seed % 2, seed=seed)
+    found = prwv.read_tracks(pd.DataFrame(np.c_[tracks.cell, tracks.frame, tracks.positions.round(seed % 4)]))
+    np.testing.assert_array_equal(found.positions, tracks.positions.round(seed % 4))
+
+
 def test_a_folder_takes_no_table_for_tracks_by_its_contents_alone(saved):
     saved(cells().set_axis(["track", "frame", "area", "girth"], axis=1), "shapes.csv")
     tracks = prwv.read_tracks(saved(cells()).parent)

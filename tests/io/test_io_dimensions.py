@@ -88,6 +88,8 @@ def test_cells_on_lines_are_one_dimensional(degrees):
 def test_cells_that_are_merely_directed_or_straight_are_not_on_lines():
     assert prwv.read_tracks(table(walk(2, drift=(8, 0)))).dims == 2
     assert prwv.read_tracks(table(walk(2, tau_p=1e6))).dims == 2
+    for seed in range(10):
+        assert prwv.read_tracks(table(walk(2, seed, tau_p=300, noise=2)[:, :10])).dims == 2
 
 
 def test_a_flat_condition_beside_a_deep_one_is_warned_of():
