@@ -148,9 +148,7 @@ def theory(
         return overlay.draw_all(pyplot.figure(figsize=(11, 9.5), layout="constrained"))
     if (name := _SYMBOLS.get(panel, panel)) not in theory_charts.PANELS:
         raise InputError(f'There is no panel "{panel}". Choose from {", ".join(theory_charts.PANELS)}.')
-    figure = _draw(theory_charts.Overlay(fits, lags).draw, ax, name).get_figure(root=True)
-    assert figure is not None
-    return figure
+    return _draw(theory_charts.Overlay(fits, lags).draw, ax, name).figure.figure  # A subfigure's is the whole one.
 
 
 def _of(kind: type, value: Any) -> Any:

@@ -17,6 +17,7 @@ from prwv_infer.inference.sampling.posterior import Posterior, SamplingError, ta
 from prwv_infer.inference.sampling.proposal import Mixture, effective_size
 from prwv_infer.inference.sampling.search import around_nearest_peak, around_peaks
 from prwv_infer.likelihoods.marginal import Draws, Marginal
+from prwv_infer.model.population import log_spread
 
 Report = Callable[[str, float], None]
 TYPICAL = 64  # Draws that the quadrature is set up on.
@@ -37,6 +38,8 @@ _FEWEST_EXPLORING_TURNS = 4
 _FEW = 40  # Effective points, out of thousands.
 _FLATTENINGS = (0.15, 0.4)  # Powers of the posterior to explore. The first is left out where it would be slow.
 _VAGUE, _UNIFORM = 0.4, 1.8  # Sds of a correlation's logit: one that the data leave vague, and that of a flat prior.
+_ALIKE, _FEWEST_ALIKE = 0.05, 4  # An sd of log persistence that tracks barely show, and how many draws must have it.
+_STRONG, _GOLDEN_ANGLE = 0.92, 2.4
 _EXPLORING_WORK = 4e8  # In steps of the filter; under a second.
 _MOST_WORK = 5e10  # For 4,000 draws; about four minutes.
 
@@ -54,8 +57,26 @@ class Sample(NamedTuple):
 def prepare(marginal: Marginal, typical: Draws, roughness: float = _ROUGHNESS) -> None:
     """Set the quadrature up for a posterior of which `typical` holds about `TYPICAL` draws."""
     marginal.search(take(typical, slice(1)), split=True)
+    typical = _with_any_correlation(typical)
     marginal.follow(take(typical, slice(48)))
     marginal.refine(take(typical, slice(-48, None)), roughness)
+
+
+def _with_any_correlation(typical: Draws) -> Draws:
+    """The same draws, with the correlation spread over its range in those whose cells hardly differ in persistence.
+
+    The likelihood ignores it there. A quadrature that has seen only weak correlations makes strong ones seem unlikely,
+    so later draws would never show it any.
+    """
+    if "correlation" not in typical or not np.ptp(typical["correlation"]):
+        return typical
+    spread = log_spread(typical, "persistence")
+    alike = np.argsort(spread)[: min(np.count_nonzero(spread < _ALIKE), TYPICAL // 4)]
+    if len(alike) < _FEWEST_ALIKE:
+        return typical
+    correlation = np.array(typical["correlation"])
+    correlation[np.sort(alike)] = _STRONG * np.cos(_GOLDEN_ANGLE * np.arange(len(alike)))  # Any run spans the range.
+    return {**typical, "correlation": correlation}
 
 
 def sample(
