@@ -17,6 +17,7 @@ napoleon_use_ivar = True
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_copyright = False
+html_sidebars = {page: [] for page in ("tutorial", "methods", "benchmarks", "contributing")}
 
 
 class CommandHelp(Directive):
