@@ -157,3 +157,16 @@ def test_the_option_fills_a_blank_sheet_of_a_sample_sheet(tmp_path, ending):
     tracks = prwv.read_tracks(path, sheet="curated")
     assert tracks.labels["condition"].value_counts().to_dict() == {"a": 5, "b": 2}
     assert not any("does not apply" in note for note in tracks.notes)
+
+
+def test_times_after_a_column_of_names_are_not_taken_for_the_ids(tmp_path):
+    rng = np.random.default_rng(3)
+    walks = rng.uniform(0, 500, (12, 1, 3)) + rng.normal(size=(12, 15, 3)).cumsum(axis=1)
+    rows = [f"cell:{k},{3.0 * i},{x},{y},{z}" for k, walk in enumerate(walks) for i, (x, y, z) in enumerate(walk)]
+    path = tmp_path / "nameless.csv"
+    path.write_text("\n".join(["col1,col2,col3,col4,col5", *rows]))
+    with pytest.raises(prwv.InputError, match="The contents suggest") as error:
+        prwv.read_tracks(path)
+    tracks = prwv.read_tracks(path, columns=dict(re.findall(r"--column (\w+)=(\w+)", str(error.value))))
+    assert (len(tracks), tracks.dims, tracks.interval) == (12, 3, 3)
+    assert tracks.positions.sum() == pytest.approx(walks.sum())

@@ -100,7 +100,9 @@ def guess(grid: Grid, header: Plan | None) -> Plan | None:
             return plan(_IBIDI if row_numbers else RESULTS, "track frame x y distance velocity", row_numbers)
         if row_numbers and len(columns) in (4, 5) and counts_up(columns[1]):
             return plan(replace(_APRW, name="ibidi or APRW table"), "track t x y z", 1)
-        if is_id(filled[0]) and len(filled) <= 5 and filled[-1] - filled[0] < 5:
+        # After a column of names, whole numbers that change from row to row are times, and the names are the IDs.
+        timed = any(rows[0][: filled[0]]) and np.mean(np.diff(cells[:, filled[0]]) != 0) > 0.5
+        if is_id(filled[0]) and not timed and len(filled) <= 5 and filled[-1] - filled[0] < 5:
             return plan(_APRW, "track t x y z")
     if width >= 6 and {3, 4, 5} <= set(filled) and counts_up(3) and (not named or ("x" in keys[4] and "y" in keys[5])):
         roles = {
