@@ -68,6 +68,10 @@ def _change(part: Part) -> str:
     return f"per {amount} of {part.variable}"
 
 
+def _per(parts: Sequence[Part]) -> str:
+    return "".join(f", {_change(part)}" for part in parts if part.level is None)
+
+
 def _where(held: Sequence[Part]) -> str:
     places = [f"at {p.variable} {p.reference}" if p.level is None else f"in {_level(p, p.reference)}" for p in held]
     return f", {' '.join(places)}" if places else ""
@@ -86,9 +90,8 @@ def _told(rows: Mapping[str, Row]) -> dict[str, Row]:
 def label(found: Finding) -> str:
     """A term in a few words, as in `KO against WT, at field 0` or `Per 100 units of field, in WT`."""
     if len(found.parts) != 1:
-        per = "".join(f", {_change(part)}" for part in found.parts if part.level is None)
         names = [part.variable if part.level is None else _level(part, part.level) for part in found.parts]
-        return (" × ".join(names) or found.term) + per
+        return (" × ".join(names) or found.term) + _per(found.parts)
     text = _change(found.parts[0]) + _where(found.held)
     return f"P{text[1:]}" if found.parts[0].level is None else text
 
@@ -96,19 +99,8 @@ def label(found: Finding) -> str:
 @wording
 def term(found: Finding) -> str:
     rows, slope = _told(found.rows), len(found.parts) == 1 and found.parts[0].level is None
-    if len(found.parts) != 1:
-        per = "".join(f", {_change(part)}" for part in found.parts if part.level is None)
-        title, words = (
-            f"The term {found.term}{per}{_where(found.held)}",
-            ("is lower", "are lower", "is higher", "are higher"),
-        )
-    elif slope:
-        title, words = label(found), ("falls", "fall", "rises", "rise")
-    else:
-        title, words = (
-            _change(found.parts[0]) + _where(found.held),
-            ("is lower", "are lower", "is higher", "are higher"),
-        )
+    title = label(found) if len(found.parts) == 1 else f"The term {found.term}{_per(found.parts)}{_where(found.held)}"
+    words = ("falls", "fall", "rises", "rise") if slope else ("is lower", "are lower", "is higher", "are higher")
     changes, step = [], np.prod([part.step for part in found.parts])
     for side, (one, several) in ((-1, words[:2]), (1, words[2:])):
         if clear := {name: row for name, row in rows.items() if row["clear"] and _side(row) == side}:

@@ -50,7 +50,7 @@ def against_simulations(
     else:
         sets = fit._parameter_sets(replicates, rng)
 
-    summaries = _ruler(tracks)
+    summaries = _summaries_of(tracks)
     rows = [summaries(tracks.positions), *map(summaries, simulated_positions(tracks, fit.model, sets, rng))]
     measured = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     table = misses.score(measured, summaries, tracks.dims)
@@ -72,7 +72,7 @@ def simulated_positions(
 
 
 @lru_cache(maxsize=1)
-def _ruler(tracks: Tracks) -> SummaryStatistics:
+def _summaries_of(tracks: Tracks) -> SummaryStatistics:
     """Kept, because several models are usually checked against the same tracks in turn."""
     return SummaryStatistics(tracks)
 
