@@ -4,13 +4,17 @@ LOWEST := .venv/lowest
 TESTS := tests
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-lowest lint docs install
+.PHONY: demo test test-reseeded test-lowest lint docs install
 
 demo: .venv/.base
 	$(BIN)/prwv fit data/simulated_prw_v.csv --seed 1 --out demo-results --overwrite
 
 test: .venv/.test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) $(TESTS)
+
+# The tests with other random numbers, for simulated data and samplers alike. Each RESEED above 0 gives another set.
+test-reseeded:
+	PYTHONPATH=$(abspath tests/reseeded) RESEED=$(or $(RESEED),1) $(MAKE) test
 
 # The tests with every dependency at its declared lower bound, in an environment of their own at LOWEST.
 test-lowest: | $(BIN)/python

@@ -16,8 +16,7 @@ from scipy import stats
 
 import prwv_infer as prwv
 from prwv_infer.analysis import contrasts
-from prwv_infer.assessment.conditions import design
-from prwv_infer.assessment.conditions.ratios import Replicate
+from prwv_infer.assessment.ratios import Replicate
 from prwv_infer.running.jobs import Job, options_by_model, run_jobs
 from prwv_infer.running.workers import run_tasks, task_seed
 
@@ -52,11 +51,16 @@ def analysed(task: tuple[float, float, str, int]) -> list[dict]:
     started, model = time.process_time(), prwv.Model.named(name)
     tracks = experiment(factor, spread, 2 if model.persistence_varies else None, seed)
     options = options_by_model(model, {"draws": 500})[model]
-    jobs = {dish: Job(own, model, options, task_seed(seed, dish)) for dish, own in design.dishes(tracks).items()}
+    dishes = (
+        item for name in tracks.conditions for item in contrasts.dishes_of(name, tracks.select(condition=name)).items()
+    )
+    jobs = {dish: Job(own, model, options, task_seed(seed, dish[:2])) for dish, own in dishes}
     replicates = {outcome.key: Replicate.of(outcome.value) for outcome, _ in run_jobs(jobs, cores=1)}
     rows = []
     for label, paired in DESIGNS.items():
-        result = contrasts.assemble(replicates, "control", model=model, units=tracks.units, seed=seed, paired=paired)
+        result = contrasts.assemble(
+            replicates, "control", model=model, units=tracks.units, seed=seed, paired=paired
+        ).contrast
         table = result.table.set_index("parameter")
         speed, persistence = table.loc["v0"], table.loc["median_persistence"]
         rows.append(

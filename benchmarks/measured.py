@@ -14,11 +14,10 @@ import numpy as np
 import scenes
 
 import prwv_infer as prwv
-from prwv_infer.analysis.measuring import lags_for
-from prwv_infer.assessment.conditions.effects import estimate_effects
-from prwv_infer.assessment.conditions.question import Question
-from prwv_infer.assessment.measurement import measure
-from prwv_infer.statistics.motility import QUANTITIES
+from prwv_infer.designs.effects import estimate_effects
+from prwv_infer.designs.question import Question
+from prwv_infer.measurement.measuring import lags_for, measure
+from prwv_infer.measurement.quantities import QUANTITIES
 
 SCENES = ("plain", "outliers", "swaps", "dead", "blur", "shake", "drift", "pixels", "clicks")
 SPLITS = 40
@@ -43,10 +42,10 @@ def split(tracks, share, rng):
     movies = np.array(tracks.movies()[1])[tracks.movies()[0]]
     tracks = replace(tracks, labels=tracks.labels[["track"]].assign(movie=movies))
     parts = {name: tracks.select(np.sort(cells)) for name, cells in parts.items()}
-    measured = measure(parts, lags_for(tracks, list(parts.values()), None, None))
+    measured = measure(parts, lags_for(tracks, list(parts.values()), None, None))[0]
     sides = np.where(np.isin(np.arange(len(tracks)), order[:half]), "a", "b")
     question = Question(replace(tracks, labels=tracks.labels.assign(condition=sides)), "a", [], True)
-    return estimate_effects(question, measured, {}, None).rows
+    return estimate_effects(question, measured).effects
 
 
 def on_halves(files):
@@ -58,8 +57,8 @@ def on_halves(files):
             splits += SPLITS
             for share in (1, 1 / 3):
                 for row in (row for _ in range(SPLITS) for row in split(tracks, share, rng)):
-                    clear[share, row["quantity"]] += row["clear"]
-                    given[share, row["quantity"]] += row["low"] > 0
+                    clear[share, row.quantity] += row.clear
+                    given[share, row.quantity] += row.low > 0
     print(f"{splits} splits of each kind. In brackets is the number that gave an interval.\n")
     print(f"| One side keeps | {' | '.join(QUANTITIES)} |\n|---|---|---|---|")
     for share, words in ((1, "All its cells"), (1 / 3, "A third")):

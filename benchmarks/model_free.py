@@ -19,20 +19,21 @@ def outcomes(name: str, seed: int, cells: int, frames: int) -> list[bool]:
     """One answer for each of `COLUMNS`."""
     tracks, made = scene(name, seed, cells, frames), recipe(name)
     pitch, stage = grid.pixel_grid(tracks), stage_motion(tracks)
-    table = direction.mean_velocity(tracks, stage)
-    x, clear = table.iloc[0], table["clear"].all()
-    alike = direction.response_spread(stage.tracks, table["velocity"]).alike if clear else None
-    relative = direction.against_stuck(stage, direction.stuck_cells(stage))
+    everyone = np.ones(len(tracks), dtype=bool)
+    velocity = direction.MeanVelocity(tracks, stage)(everyone)
+    (_, low, high), clear = velocity.along()["x"], velocity.p < direction.ALPHA
+    alike = direction.response_spread(stage.tracks, velocity.value).alike if clear else None
+    anchored = direction.against_stuck(stage.tracks, direction.stuck_cells(stage.tracks), everyone)
     return [
         pitch is not None,
         grid.clicks(tracks, pitch).found,
         stage.found,
         clear,
-        x["low"] < truth(name).velocity[0] * (1 - made.dead) + made.creep < x["high"],
+        low < truth(name).velocity[0] * (1 - made.dead) + made.creep < high,
         alike is False,
         alike is True,
-        relative is not None,
-        relative is not None and relative["clear"].iloc[-1],
+        anchored is not None,
+        anchored is not None and anchored.relative.p < direction.ALPHA,
     ]
 
 

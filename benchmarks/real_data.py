@@ -17,10 +17,15 @@ from pathlib import Path
 import pandas as pd
 
 import prwv_infer as prwv
-from prwv_infer.report.measured import bound, whole
 from prwv_infer.words import number
 
 ANSWERS = {True: "yes", False: "no", None: "?"}
+
+
+def bound(row):
+    """What is known of a value that is not resolved."""
+    sides = (f"{word} {number(row[end], 2)}" for word, end in (("under", "high"), ("over", "low")) if row[end])
+    return next(sides, "not resolved")
 
 
 def rows(name, result):
@@ -29,7 +34,7 @@ def rows(name, result):
     for verdict in saved["verdicts"]:
         models = [fit["model"] for fit in saved["fits"] if fit["condition"] == verdict["condition"]]
         assert models == saved["recipe"]["models"]
-        measured = whole(saved["measured"], verdict["condition"]).values()
+        measured = [x for x in saved["measured"] if (x["condition"], x["replicate"]) == (verdict["condition"], None)]
         simulated = {row["quantity"]: row for row in verdict["reproduction"]}
         cells = (
             f"{name} {verdict['condition'] or ''}".strip(),

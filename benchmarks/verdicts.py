@@ -19,10 +19,10 @@ import scenes
 
 import prwv_infer as prwv
 from prwv_infer.analysis.condition import Task, assess
-from prwv_infer.analysis.experiment import prepare
-from prwv_infer.analysis.options import Options
+from prwv_infer.analysis.experiment import Experiment, Options
+from prwv_infer.analysis.models import FitOptions
 from prwv_infer.analysis.pipeline import condition_jobs
-from prwv_infer.assessment.checking.reproduction import reproduces
+from prwv_infer.analysis.recipe import prepare
 from prwv_infer.assessment.verdict import rows_of
 from prwv_infer.files import strict
 from prwv_infer.running.workers import run_tasks
@@ -45,23 +45,25 @@ ANSWERS = ("best", "persistence_varies", "speed_varies", "changes_in_time", "ani
 def judged(tracks, seed, models, **options):
     """The verdict of the default analysis on one condition, with the checks of its headline model."""
     started = time.process_time()
-    prepared = prepare(tracks, Options(models, ["blur"] * ("exposure" in options), fitting=options))
+    experiment = Experiment.of(tracks, Options())
+    (seen,) = experiment.inspections.values()
+    prepared = prepare(experiment, FitOptions(models, ["blur"] * ("exposure" in options), fitting=options))
     with warnings.catch_warnings(action="ignore", category=prwv.PrwvWarning):
         fits = {
             name: prwv.fit(job.data, job.model, seed=job.seed, cores=1, progress=False, **job.options)
             for (_, name), job in condition_jobs(prepared, seed).items()
         }
     (condition,), model = prepared.conditions.values(), prepared.headline.name
-    found = assess(Task(list(fits.values()), model, condition.cells, prepared.measured.lags, 1))
+    found = assess(Task(list(fits.values()), model, condition.cells, None, experiment.measurement.lags, 1))
     checks = found.checks[model].table
     run = {name: getattr(found.comparison, name) for name in ANSWERS} | {
-        "corrected": [each.outcome or each.kind for each in (*prepared.corrections, *condition.doubts)],
+        "corrected": [*prepared.recipe.corrections, *(["clicks"] if seen.clicks.found else [])],
         "rows": rows_of(fits[model]),
-        "directed": condition.heading.clear,
-        "velocity": condition.heading.velocity()[["low", "high"]].to_numpy(),
-        "axis": next(each.outcome for each in found.statements if each.kind == "axis") if fits[model].converged else "",
+        "directed": seen.heading.clear,
+        "velocity": [own[1:] for own in seen.heading.whole.along().values()],
+        "axis": next(each.outcome for each in found.findings if each.kind == "axis") if fits[model].converged else "",
         "failed": list(checks.index[~checks["passed"] & ~checks["descriptive"]]),
-        "reproduces": reproduces(found.reproduction),
+        "reproduces": found.reproduces,
         "unconverged": [name for name, fit in fits.items() if not fit.converged],
         "seconds": time.process_time() - started,
     }

@@ -62,10 +62,11 @@ def withdrawn(paths: Iterable[Path]) -> Iterator[None]:
 
 
 def sweep(folder: Path) -> None:
-    """Delete the scratch files that a killed writer left in a folder. Nothing else may be writing there."""
-    for path in folder.glob(f".{'[0-9a-f]' * _TOKEN}.partial*"):
-        with suppress(OSError):
-            path.unlink()
+    """Delete what a killed writer left half written or half replaced. Nothing else may be writing there."""
+    for state in ("partial", "old"):
+        for path in folder.glob(f".{'[0-9a-f]' * _TOKEN}.{state}*"):
+            with suppress(OSError):
+                path.unlink()
 
 
 def require_replaceable(paths: Iterable[Path]) -> None:
@@ -113,6 +114,8 @@ def _move(source: Path, target: Path, *, blame: Path) -> None:
 
 def strict(value: Any) -> Any:
     """`value` as plain JSON types, with null in place of NaN and infinities."""
+    if type(value) in (str, int, bool, type(None)):
+        return value
     if isinstance(value, Mapping):
         return {str(key): strict(item) for key, item in value.items()}
     if hasattr(value, "tolist"):
@@ -122,14 +125,39 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def columns_of(table: "pd.DataFrame") -> dict[str, list[Any]]:
+    """As `table.to_dict("list")`, which is several times slower."""
+    return dict(zip(table.columns, table.to_numpy(object).T.tolist(), strict=True))
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """The object in a JSON file; empty if there is none to be read."""
+    try:
+        content = json.loads(path.read_text("utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}
+
+
 def write_json(content: Any, path: str | os.PathLike[str]) -> None:
     """Write strict JSON."""
     with atomic(path) as scratch:
         scratch.write_text(json.dumps(strict(content), indent=1, ensure_ascii=False, allow_nan=False), "utf-8")
 
 
+def write_bytes(content: bytes, path: str | os.PathLike[str]) -> None:
+    """Write a file whole."""
+    with atomic(path) as scratch:
+        scratch.write_bytes(content)
+
+
 def write_csv(table: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
-    """Write a table of results for a spreadsheet, without its index.
+    """Write a table `as_csv`."""
+    write_bytes(as_csv(table), path)
+
+
+def as_csv(table: "pd.DataFrame") -> bytes:
+    """A table of results for a spreadsheet, without its index.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe, and a byte-order mark makes Excel
     read µ and τ correctly.
@@ -143,6 +171,4 @@ def write_csv(table: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
         risky = column.dtype.kind not in "biuf" and any(as_text(value) is not value for value in column.unique())
         return column.map(as_text) if risky else column
 
-    safe = table.apply(guarded)
-    with atomic(path) as scratch:
-        safe.rename(columns=as_text).to_csv(scratch, index=False, encoding="utf-8-sig")
+    return table.apply(guarded).rename(columns=as_text).to_csv(index=False).encode("utf-8-sig")

@@ -10,19 +10,13 @@ from numpy.typing import ArrayLike
 
 from prwv_infer.errors import InputError
 from prwv_infer.inference.result import Fit
-from prwv_infer.report import (
-    cell_charts,
-    check_charts,
-    contrast_charts,
-    design_charts,
-    direction_charts,
-    tail_charts,
-    theory_charts,
-)
-from prwv_infer.report.checks import Checks
-from prwv_infer.report.contrasts import Contrast
 from prwv_infer.report.effects import Effects
-from prwv_infer.report.verdicts import Comparison
+from prwv_infer.report.figures import cells, designs, forest, paths, superplots, tails
+from prwv_infer.report.figures import checks as check_charts
+from prwv_infer.report.figures import theory as theory_charts
+from prwv_infer.results.checks import Checks
+from prwv_infer.results.comparison import Comparison
+from prwv_infer.results.contrast import Contrast
 from prwv_infer.tracks import Tracks
 
 __all__ = [
@@ -62,12 +56,12 @@ _SYMBOLS = {  # The paper's.
 
 def tracks(tracks: Tracks, *, count: int = 30, ax: Axes | None = None) -> Axes:
     """Up to `count` tracks, moved to a common start. 3-D tracks are seen from above, and 1-D ones against time."""
-    return _draw(cell_charts.tracks, ax, _of(Tracks, tracks), count)
+    return _draw(paths.tracks, ax, _of(Tracks, tracks), count)
 
 
 def rose(tracks: Tracks, *, bins: int = 18, ax: Axes | None = None) -> Axes:
     """How many tracks end in each direction of the x-y plane, by a sector's area. The dotted ring is an even spread."""
-    return _draw(direction_charts.rose, ax, _of(Tracks, tracks), bins)
+    return _draw(paths.rose, ax, _of(Tracks, tracks), bins)
 
 
 def check(checks: Checks, name: str = "msd", *, ax: Axes | None = None) -> Axes:
@@ -88,12 +82,12 @@ def population(fit: Fit, name: str = "persistence", *, ax: Axes | None = None) -
 
     A cell's estimate is drawn towards the population's centre, so with short tracks their histogram is the narrower.
     """
-    return _draw(cell_charts.population, ax, _of(Fit, fit), _SYMBOLS.get(name, name))
+    return _draw(cells.population, ax, _of(Fit, fit), _SYMBOLS.get(name, name))
 
 
 def prior_posterior(fit: Fit, name: str, *, ax: Axes | None = None) -> Axes:
     """The prior and the posterior of one of the parameters in `fit.priors`, each scaled to a peak of 1."""
-    return _draw(cell_charts.prior_posterior, ax, _of(Fit, fit), _SYMBOLS.get(name, name))
+    return _draw(cells.prior_posterior, ax, _of(Fit, fit), _SYMBOLS.get(name, name))
 
 
 def comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
@@ -103,27 +97,32 @@ def comparison(comparison: Comparison, *, ax: Axes | None = None) -> Axes:
 
 def contrast(contrast: Contrast, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
     """A forest plot of the ratios to the reference, for one parameter or for all."""
-    return _draw(contrast_charts.forest, ax, _of(Contrast, contrast), parameter)
+    return _draw(forest.of_contrast, ax, _of(Contrast, contrast), parameter)
 
 
 def replicates(contrast: Contrast, parameter: str = "v0", *, ax: Axes | None = None) -> Axes:
     """Cells within replicates within conditions. Cells are shown for `v0` and `median_persistence`, if these vary."""
-    return _draw(contrast_charts.replicates, ax, _of(Contrast, contrast), parameter)
+    return _draw(superplots.of_contrast, ax, _of(Contrast, contrast), parameter)
 
 
 def effects(effects: Effects, quantity: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The dishes against a design's number, factor or dose, with the fit. By default, of the most telling quantity."""
-    if (chart := _of(Effects, effects)._found.chart) is None:
-        raise InputError("This figure needs a design or a dose. Give effects one, such as design='condition'.")
-    known = list(dict.fromkeys(row["quantity"] for row in chart["dishes"]))
+    """The dishes against a design's number, factor or dose, with the fit, or else a forest plot of the conditions.
+
+    By default it is of the most telling quantity.
+    """
+    answer, units = _of(Effects, effects)._answer, effects._units
+    chart, strongest = answer.study.chart, sorted(answer.effects, key=lambda each: -each.strength)
+    known = list(dict.fromkeys(chart.dishes["quantity"] if chart else (each.quantity for each in strongest)))
     if quantity is not None and quantity not in known:
         raise InputError(f'This figure has nothing on "{quantity}". Choose from {", ".join(known)}.')
-    return _draw(design_charts.panel, ax, chart, quantity or design_charts.shown(chart)[0])
+    if chart:
+        return _draw(designs.panel, ax, chart, quantity or designs.shown(chart)[0], units)
+    return _draw(lambda ax: forest.panels([ax], answer.effects, [quantity or known[0]], units), ax)
 
 
 def tail_shape(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The measured and predicted tail index q at each lag, from the table that `tail_shape` returns."""
-    return _draw(tail_charts.tail_shape, ax, _of(pd.DataFrame, table))
+    return _draw(tails.tail_shape, ax, _of(pd.DataFrame, table))
 
 
 def theory(

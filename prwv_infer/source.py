@@ -1,7 +1,17 @@
 """Which code this is. The version number cannot say, since a correction need not change it."""
 
 import hashlib
+import platform
+from importlib.metadata import version
 from pathlib import Path
+
+
+def versions() -> dict[str, str]:
+    """Versions of Python and of the packages that the numbers depend on."""
+    from prwv_infer import __version__
+
+    packages = ("numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz")
+    return {"prwv-infer": __version__, "python": platform.python_version()} | {name: version(name) for name in packages}
 
 
 def source_hash(package: Path) -> str:

@@ -192,7 +192,8 @@ class Tracks:
     def steps(self) -> tuple[IntArray, FloatArray, FloatArray]:
         """Track index, duration and displacement of every step between successive points."""
         start = np.flatnonzero(self.continues)
-        return self.cell[start], self.t[start + 1] - self.t[start], self.positions[start + 1] - self.positions[start]
+        cell = np.repeat(np.arange(len(self)), self.lengths - 1)
+        return cell, np.diff(self.t)[start], np.diff(self.positions, axis=0).take(start, axis=0)
 
     @cached_property
     def interval(self) -> float:
@@ -224,6 +225,10 @@ class Tracks:
 
     def movies(self) -> tuple[IntArray, list[str]]:
         """Each track's movie, and the movies' names. Tracks are in one movie when all their group labels agree."""
+        return self._movies[0].copy(), list(self._movies[1])
+
+    @cached_property
+    def _movies(self) -> tuple[IntArray, list[str]]:
         columns = [self.labels[name].tolist() for name in GROUPS if name in self.labels]
         if not columns:
             return np.zeros(len(self), dtype=np.int64), ["all"]
@@ -234,10 +239,10 @@ class Tracks:
     def select(self, cells: ArrayLike | None = None, **labels: str | None) -> "Tracks":
         """Some of the tracks: by index or mask, by label or variable as in `condition="control"`, or both."""
         chosen = np.arange(len(self)) if cells is None else np.atleast_1d(np.arange(len(self))[np.asarray(cells)])
-        columns = self._described()
         for name, value in labels.items():
             if value is None:
                 continue
+            columns = self.labels if name in self.labels else self._described()
             known = list(columns[name].unique()) if name in columns else []
             if str(value) not in known:
                 raise InputError(f'There is no {name} "{value}". The tracks have: {", ".join(known[:20]) or "none"}.')
@@ -248,13 +253,24 @@ class Tracks:
         return replace(
             self,
             t=self.t[rows],
-            positions=self.positions[rows],
+            positions=self.positions.take(rows, axis=0),
             offsets=offsets,
             labels=self.labels.iloc[chosen].reset_index(drop=True),
             frame=None if self.frame is None else self.frame[rows],
             truth=None if self.truth is None else self.truth.iloc[chosen].reset_index(drop=True),
             variables=None if self.variables is None else self.variables.iloc[chosen].reset_index(drop=True),
         )
+
+    def _rows_by(self, label: str) -> dict[str | None, IntArray]:
+        """The indices of the tracks with each value of a label, or under None all of them if there is no such label."""
+        if label not in self.labels:
+            return {None: np.arange(len(self))}
+        codes, names = pd.factorize(self.labels[label])
+        return dict(zip(names, np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))), strict=False))
+
+    def _by_condition(self) -> "dict[str | None, Tracks]":
+        rows = self._rows_by("condition")
+        return {name: self.select(own) if len(rows) > 1 else self for name, own in rows.items()}
 
     def _described(self) -> pd.DataFrame:
         """The labels, and then the variables."""

@@ -1,6 +1,8 @@
-"""Numbers as they appear in sentences."""
+"""Numbers, names and units as they are printed."""
 
 import math
+import re
+from collections.abc import Mapping
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -21,3 +23,31 @@ def p_value(p: float, sign: str = "") -> str:
 def estimate(median: float, low: float, high: float, unit: str = "") -> str:
     """As in `9.41 min (95% interval 8.82 to 10.1)`."""
     return f"{f'{number(median)} {unit}'.rstrip()} (95% interval {number(low)} to {number(high)})"
+
+
+def fit_test_words(test: Mapping[str, float]) -> str:
+    """As in `χ² = 4.3 on 3 degrees of freedom, p = 0.23`."""
+    freedom = f"{test['freedom']} degree{'s' * (test['freedom'] != 1)} of freedom"
+    return f"χ² = {test['chi_squared']:.1f} on {freedom}, p {p_value(test['p'], '= ')}"
+
+
+def name_of(parameter: str) -> str:
+    """A parameter's name as words: `median_persistence` becomes `Median persistence`."""
+    short = {
+        "v0": "Speed v0",
+        "tau_p": "τp",
+        "b": "b",
+        "msd_exponent": "MSD exponent",
+        "persistence": "Persistence time λ",
+    }
+    return short.get(parameter, parameter[:1].upper() + parameter[1:].replace("_", " ", 1))
+
+
+def printed_unit(text: str) -> str:
+    """A unit as it is printed: `um^2/min` becomes `µm²/min`."""
+    return "/".join("µ" + part[1:] if part in ("um", "um^2") else part for part in text.split("/")).replace("^2", "²")
+
+
+def in_print(text: str) -> str:
+    """A text with the units after its numbers as they are printed."""
+    return re.sub(r"(?<=\d )um(\^2)?(?![\w-])", lambda match: printed_unit(match[0]), text)

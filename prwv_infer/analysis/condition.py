@@ -8,20 +8,20 @@ import pandas as pd
 
 from prwv_infer import theory
 from prwv_infer.assessment import comparison, msd_agreement, verdict
+from prwv_infer.assessment.checking import sensitivity
 from prwv_infer.assessment.checking.checks import FEW_SIMULATIONS, against_simulations
-from prwv_infer.assessment.checking.reproduction import reproduces, reproduction
-from prwv_infer.assessment.findings import Finding
+from prwv_infer.assessment.checking.kinds import reproduces
+from prwv_infer.assessment.checking.reproduction import reproduction
 from prwv_infer.assessment.ranking import Entry, best
 from prwv_infer.assessment.time_scales import time_scales
+from prwv_infer.findings import Finding
 from prwv_infer.inference.cells import all_cells
 from prwv_infer.inference.result import QUANTILES, Fit
-from prwv_infer.report import measured as measured  # Its wording.
-from prwv_infer.report import movies
-from prwv_infer.report.checks import Checks, flags
-from prwv_infer.report.saved import HEADLINE, SAVED_KINDS, STATES
-from prwv_infer.report.verdicts import Comparison
-from prwv_infer.report.wording import say
-from prwv_infer.statistics.motility import Lags
+from prwv_infer.report.sentences.wording import in_words, say
+from prwv_infer.results.checks import Checks
+from prwv_infer.results.comparison import Comparison
+from prwv_infer.results.fits import HEADLINE, STATES, Verdict
+from prwv_infer.statistics.persistence import Lags
 from prwv_infer.tracks import Tracks
 
 _MOST_MISSES = 2  # Of each kind in a verdict. The checks hold them all.
@@ -36,10 +36,10 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, refit: bool = True, core
         cores: Threads for that sampling; all by default.
     """
     entries = comparison.scored(fits, refit, cores)
-    return _compared(entries, best(entries), refit)[0]
+    return _compared(entries, best(entries), comparison.doubts(entries, refit))[0]
 
 
-def _compared(entries: Sequence[Entry], headline: Entry, refitted: bool) -> tuple[Comparison, list[Finding]]:
+def _compared(entries: Sequence[Entry], headline: Entry, doubts: list[Finding]) -> tuple[Comparison, list[Finding]]:
     """The comparison, with the estimates of the `headline` fit, and its findings."""
     found = verdict.judge(entries, headline)
     told = [*found.values(), *(verdict.estimates(headline.fit) if headline.fit.converged else ())]
@@ -48,7 +48,7 @@ def _compared(entries: Sequence[Entry], headline: Entry, refitted: bool) -> tupl
         best=best(entries).name,
         resolved=verdict.is_resolved(headline.fit),
         sentences=say(told),
-        warnings=say(comparison.doubts(entries, refitted)),
+        warnings=say(doubts),
         **{name: found[name].answer for name in verdict.QUESTIONS if name in found},
     )
     return result, told
@@ -68,22 +68,12 @@ def check(fit: Fit, *, seed: int | None = None, replicates: int | None = None, p
 
 def _checked(fit: Fit, seed: int | None, replicates: int | None, prior: bool) -> tuple[Checks, list[Finding]]:
     numbers, found = against_simulations(fit, seed, replicates, prior)
-    about: dict[str, Any] = {"units": fit.units, "sentences": say(found), "flags": {} if prior else flags(fit)}
+    about: dict[str, Any] = {"units": fit.units, "sentences": say(found), "flags": {} if prior else _flags(fit)}
     return Checks(fit.model.name, prior, **about, **numbers._asdict()), found
 
 
-class Statement(NamedTuple):
-    """A finding in words."""
-
-    kind: str
-    outcome: str
-    answer: bool | None
-    text: str
-
-    @classmethod
-    def of(cls, found: Finding) -> "Statement":
-        """Put a finding into words."""
-        return cls(SAVED_KINDS.get(found.kind, found.kind), found.outcome, found.answer, say([found])[0])
+def _flags(fit: Fit) -> dict[str, str]:
+    return {name: in_words(found) for name, found in sensitivity.flags(fit).items()}
 
 
 class Task(NamedTuple):
@@ -98,90 +88,50 @@ class Task(NamedTuple):
     read: Tracks | None
     lags: Lags | None
     threads: int
+    condition: str | None = None
 
 
-class Assessment(NamedTuple):
-    """What the fits of one condition say.
-
-    Attributes:
-        model: Name of the headline model, from which `headline` and the cells' `estimates` come.
-        checks: By model, as is `msd`. A fit to a bare curve has none.
-        reproduction: The measured quantities beside those of tracks simulated from it.
-        cells: The measured values of all the cells, with their estimates of speed and persistence.
-        time_scales: What the autocorrelation says, and in `between` whether cells differ in persistence.
-    """
-
-    model: str
-    comparison: Comparison
-    headline: dict[str, dict[str, Any]]
-    statements: list[Statement]
-    warnings: list[str]
-    checks: dict[str, Checks]
-    reproduction: list[dict[str, Any]]
-    msd: dict[str, dict[str, Any]]
-    msd_estimates: list[dict[str, Any]]
-    estimates: pd.DataFrame | None
-    cells: pd.DataFrame | None
-    time_scales: dict[str, Any] | None
-
-    def to_json(self) -> dict[str, Any]:
-        """Plain values that `from_json` turns back into this."""
-        return self._asdict() | {
-            "comparison": self.comparison._to_json(),
-            "checks": {name: each._to_json() for name, each in self.checks.items()},
-            **{name: movies.to_json(getattr(self, name)) for name in ("estimates", "cells")},
-        }
-
-    @classmethod
-    def from_json(cls, content: Mapping[str, Any]) -> "Assessment":
-        """What an earlier run of this code found."""
-        return cls(*(content[name] for name in cls._fields))._replace(
-            comparison=Comparison._from_json(content["comparison"]),
-            statements=[Statement(*each) for each in content["statements"]],
-            checks={name: Checks._from_json(each) for name, each in content["checks"].items()},
-            estimates=movies.from_json(content["estimates"]),
-            cells=movies.from_json(content["cells"]),
-        )
-
-
-def assess(task: Task) -> Assessment:
+def assess(task: Task) -> Verdict:
     """Compare and check the fits of one condition, and give each of its cells the headline model's estimates."""
-    named = {fit.model.name: fit for fit in task.fits}
+    named, tracks = {fit.model.name: fit for fit in task.fits}, task.cells if isinstance(task.cells, Tracks) else None
     entries, fit = comparison.scored(named, refit=False, cores=task.threads), named[task.model]
-    compared, told = _compared(entries, next(each for each in entries if each.fit is fit), refitted=False)
+    doubts = comparison.doubts(entries, refitted=False)
+    compared, told = _compared(entries, next(each for each in entries if each.fit is fit), doubts)
     counts = dict.fromkeys(named, FEW_SIMULATIONS) | {task.model: None}
     checked = {name: _checked(each, None, counts[name], False) for name, each in named.items() if each.tracks}
     checks, missed = {name: each[0] for name, each in checked.items()}, checked[task.model][1] if checked else []
-    failed = [found for found in missed if found.kind in ("msd_miss", "miss")][:_MOST_MISSES]
-    at_risk = bool(checks) and not checks[task.model]._bearing["passed"].all()
-    doubts = [Finding("misfit", model=task.model, misses=failed)] if at_risk else failed
-    msd_estimates = msd_agreement.estimates(named)
-    remarks = [found for found in missed if found.kind == "feature"][:_MOST_MISSES]
-    remarks += msd_agreement.disagreement(msd_estimates)
+    misses = [found for found in missed if found.kind in ("msd_miss", "miss")][:_MOST_MISSES]
+    if checks and checks[task.model]._failed:
+        misses = [Finding("misfit", model=task.model, misses=misses)]
     rows = reproduction(fit, task.lags) if task.lags and fit.converged else []
-    told += [Finding("reproduction", "", reproduces(rows), rows=rows)] if rows else []
-    estimates = cells = None
-    if isinstance(task.cells, Tracks):
-        estimates = all_cells(fit, task.cells, task.threads) if fit.likelihood == "tracks" else None
-        cells = movies.cells(fit, task.cells, estimates)
-        if (count := len(set(task.cells.labels.get("replicate", ())))) > 1 and fit.model.varying:
-            remarks.append(Finding("pooling", replicates=count))
-    scales = time_scales(task.read, task.lags.interval) if task.read and task.lags else None
-    between = next((found.outcome for found in told if found.kind == "variation" and found.what == "persistence"), None)
+    if rows:
+        told.append(Finding("reproduction", "", reproduces(row["result"] for row in rows), rows=rows))
     told.sort(key=lambda found: found.kind in ("pairwise_comparison", "choice"))
-    return Assessment(
+    msd_estimates, variations = msd_agreement.estimates(named), {x.what: x for x in told if x.kind == "variation"}
+    told += [
+        *[found for found in missed if found.kind == "feature"][:_MOST_MISSES],
+        *msd_agreement.disagreement(msd_estimates),
+    ]
+    if tracks and (count := len(set(tracks.labels.get("replicate", ())))) > 1 and fit.model.varying:
+        told.append(Finding("pooling", replicates=count))
+    scales = time_scales(task.read, task.lags.interval) if task.read and task.lags else None
+    estimates = verdict.rows_of(fit)
+    return Verdict(
+        task.condition,
         task.model,
         compared,
-        {name: row for name, row in verdict.rows_of(fit).items() if name in (*HEADLINE, *STATES)},
-        [Statement.of(found) for found in (*told, *remarks)],
-        [*compared.warnings, *say(doubts)],
-        checks,
-        rows,
-        {name: checks[name].msd if checks else _fitted_curve(each) for name, each in named.items()},
-        msd_estimates,
-        estimates,
-        cells,
-        scales and scales | {"between": between},
+        headline={name: estimates[name] for name in (*HEADLINE, *STATES) if name in estimates},
+        findings=tuple(told),
+        warnings=(*doubts, *misses),
+        flags=dict(checks[task.model].flags) if checks else _flags(fit),
+        checks=checks,
+        msd={name: checks[name].msd if checks else _fitted_curve(each) for name, each in named.items()},
+        spreads={what: float(np.exp(each.spread)) for what, each in variations.items() if each.answer},
+        reproduction=tuple(rows),
+        msd_estimates=tuple(msd_estimates),
+        time_scales=scales and scales | {"between": getattr(variations.get("persistence"), "outcome", None)},
+        estimates=all_cells(fit, tracks, task.threads) if tracks and fit.likelihood == "tracks" else None,
+        cells=len(tracks) if tracks else None,
     )
 
 

@@ -2,23 +2,26 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from prwv_infer.analysis.condition import check
-from prwv_infer.analysis.experiment import at_one_interval
-from prwv_infer.assessment.conditions import design, ratios
-from prwv_infer.assessment.conditions.design import Design, Dish
-from prwv_infer.assessment.conditions.ratios import Replicate
-from prwv_infer.assessment.conditions.reference import chosen_reference
-from prwv_infer.assessment.findings import Finding
+from prwv_infer.analysis.recipe import at_one_interval
+from prwv_infer.assessment import ratios
+from prwv_infer.assessment.ratios import Replicate
+from prwv_infer.designs.design import Design
+from prwv_infer.designs.reference import chosen_reference
+from prwv_infer.designs.table import Effect
 from prwv_infer.errors import InputError, warn
+from prwv_infer.findings import Affects, Diagnostic, Finding, quoted
+from prwv_infer.measurement.measuring import groups_of
+from prwv_infer.measurement.values import Group
 from prwv_infer.model import Model
 from prwv_infer.progress import progress_bar
-from prwv_infer.report import recipe as recipe  # Its wording.
-from prwv_infer.report.contrasts import Contrast
-from prwv_infer.report.wording import say
+from prwv_infer.report.sentences.cautions import worded
+from prwv_infer.report.sentences.wording import say
+from prwv_infer.results.contrast import Contrast, table_of
 from prwv_infer.running.folder import chosen_seed
 from prwv_infer.running.jobs import Job, options_by_model, run_jobs
 from prwv_infer.running.workers import task_seed
@@ -63,17 +66,19 @@ def contrast(
     reference, notes = chosen_reference(tracks.conditions, reference)
     seed = chosen_seed(seed, None)
     tracks, thinning = at_one_interval(tracks)
-    dishes = design.dishes(tracks)
-    counts = Counter(condition for condition, _ in dishes)
+    dishes = {dish: own for name, part in tracks._by_condition().items() for dish, own in dishes_of(name, part).items()}
+    counts = Counter(dish.condition for dish in dishes)
     # The only replicate of a condition gets the seed that `analyse` gives that condition.
-    seeds = {dish: task_seed(seed, dish if counts[dish[0]] > 1 else dish[0], model.name) for dish in dishes}
+    seeds = {
+        dish: task_seed(seed, dish[:2] if counts[dish.condition] > 1 else dish.condition, model.name) for dish in dishes
+    }
     jobs = {dish: Job(own, model, settings, seeds[dish]) for dish, own in dishes.items()}
     found, misfits = {}, {}
     with progress_bar("Replicates", progress) as report:
         for done, ((dish, fit, error), _) in enumerate(run_jobs(jobs, cores=cores, executor=executor), 1):
             report(f"{done} of {len(jobs)}", done / len(jobs))
             found[dish] = error or Replicate.of(fit)
-            if not error and not (checks := check(fit))._bearing["passed"].all():
+            if not error and (checks := check(fit))._failed:
                 misfits[dish] = checks.sentences[0]
     result = assemble(
         {dish: found[dish] for dish in jobs},
@@ -84,14 +89,29 @@ def contrast(
         paired=paired,
         notes=[*notes, *thinning],
         misfits={dish: misfits[dish] for dish in jobs if dish in misfits},
-    )
+    ).contrast
     for message in result.warnings:
         warn(message)
     return result
 
 
+def dishes_of(condition: str | None, tracks: Tracks) -> dict[Group, Tracks]:
+    """The tracks of each dish of a condition."""
+    whole, *dishes = groups_of(condition, tracks)
+    return {group: tracks.select(rows) for group, rows in dishes or [whole]}
+
+
+class Assembled(NamedTuple):
+    """A `contrast`, and what it was worded from."""
+
+    contrast: Contrast
+    effects: list[Effect]
+    changes: dict[str, Finding]
+    diagnostics: list[Diagnostic]
+
+
 def assemble(
-    found: Mapping[Dish, Replicate | str],
+    found: Mapping[Group, Replicate | str],
     reference: str,
     *,
     model: Model,
@@ -99,34 +119,36 @@ def assemble(
     seed: int,
     paired: bool,
     notes: Sequence[Finding] = (),
-    misfits: Mapping[Dish, str] | None = None,
+    misfits: Mapping[Group, str] | None = None,
     may_screen: bool = True,
-) -> Contrast:
+) -> Assembled:
     """The contrasts, given each replicate's fit or why it has none. `misfits` says where the model fails a check."""
     found = {dish: _LONE if not isinstance(own, str) and len(own.cells) == 1 else own for dish, own in found.items()}
     failures = {dish: own for dish, own in found.items() if isinstance(own, str)}
     replicates = {dish: own for dish, own in found.items() if not isinstance(own, str)}
-    conditions = list(dict.fromkeys(condition for condition, _ in replicates))
+    conditions = list(dict.fromkeys(dish.condition for dish in replicates))
     if reference not in conditions or len(conditions) < 2:
-        left_out = [f"{design.dish_name(dish)} could not be fitted. {error}" for dish, error in failures.items()]
+        left_out = [f"{dish.name} could not be fitted. {error}" for dish, error in failures.items()]
         raise InputError(" ".join(["A contrast needs fits of the reference and of another condition.", *left_out[:3]]))
     compared = Design.of_conditions(list(replicates), reference, paired, may_screen)
     rows = ratios.ratios(replicates, compared, reference)
     changes = {name: ratios.change(replicates, compared.match(name), own) for name, own in rows.items()}
     remarks = [Finding("caveat", "model", model=model.name), *ratios.remarks(replicates, compared)]
-    remarks += [Finding("caveat", "states")] * model.has("states")
+    if model.has("states"):
+        remarks.append(Finding("caveat", "states"))
     doubts = ratios.doubts(replicates, compared)
-    doubts += [Finding("caveat", "failed", dishes=[dish], error=error) for dish, error in failures.items()]
-    if misfits:
-        worst = next(iter(misfits.values()))
-        doubts.append(Finding("caveat", "misfit", model=model.name, dishes=list(misfits), worst=worst))
-    estimates = [
-        {"condition": condition, "replicate": label, **row}
-        for (condition, label), replicate in replicates.items()
-        for row in replicate.rows
+    doubts += [
+        Diagnostic("dish_left_out", Affects.FIT, numbers={"dish": x.name, "error": why}) for x, why in failures.items()
     ]
-    return Contrast(
-        table=pd.DataFrame([row for each in rows.values() for row in each], columns=ratios.COLUMNS),
+    if misfits:
+        numbers, worst = {"model": model.name, "dishes": [dish.name for dish in misfits]}, next(iter(misfits.values()))
+        doubts.append(Diagnostic("dishes_misfit", Affects.FIT, None, numbers, quoted(worst)))
+    effects = [each for own in rows.values() for each in own.values()]
+    estimates = [
+        {"condition": x.condition, "replicate": x.replicate, **row} for x, own in replicates.items() for row in own.rows
+    ]
+    contrast = Contrast(
+        table=table_of(effects),
         replicates=pd.DataFrame(estimates),
         cells=pd.concat([replicate.cells for replicate in replicates.values()], ignore_index=True),
         changes={name: each.changed for name, each in changes.items()},
@@ -135,5 +157,6 @@ def assemble(
         units=units,
         seed=seed,
         sentences=say([*notes, *changes.values(), *remarks]),
-        warnings=say(doubts),
+        warnings=tuple(each.text for each in worded(doubts)),
     )
+    return Assembled(contrast, effects, changes, doubts)

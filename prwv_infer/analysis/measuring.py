@@ -1,23 +1,16 @@
 """`measure` and `effects`: speed, persistence and displacement, and what changes them, with no model of the cells."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
-from prwv_infer.assessment import measurement
-from prwv_infer.assessment.conditions.effects import estimate_effects
-from prwv_infer.assessment.conditions.question import asked
-from prwv_infer.assessment.conditions.reference import chosen_reference
-from prwv_infer.assessment.direction import Heading
+from prwv_infer.analysis.experiment import Experiment, Options
+from prwv_infer.designs.reference import chosen_reference
 from prwv_infer.errors import InputError, warn
-from prwv_infer.io.units import duration
+from prwv_infer.measurement import measuring
+from prwv_infer.report import tables
 from prwv_infer.report.effects import Effects
-from prwv_infer.report.measured import rows_of
-from prwv_infer.statistics import subsets
-from prwv_infer.statistics.direction import parse_direction
-from prwv_infer.statistics.motility import FIRST_LAG, Lags, chosen_lags
-from prwv_infer.statistics.stage import stage_motion
 from prwv_infer.tracks import Tracks
 
 
@@ -39,9 +32,9 @@ def measure(
     """
     if not isinstance(tracks, Tracks):
         raise InputError("measure needs Tracks. Get them from read_tracks.")
-    conditions = {name: tracks.select(condition=name) for name in tracks.conditions}
-    lags = lags_for(tracks, list(conditions.values()), interval, window)
-    return pd.DataFrame(rows_of(measurement.measure(conditions, lags), tracks.units))
+    conditions = tracks._by_condition()
+    lags = measuring.lags_for(tracks, list(conditions.values()), interval, window)
+    return tables.measured(measuring.measure(conditions, lags)[0])
 
 
 def effects(
@@ -71,37 +64,10 @@ def effects(
     """
     if not isinstance(tracks, Tracks):
         raise InputError("effects needs Tracks. Get them from read_tracks.")
-    question = asked(tracks, reference, paired, design, dose)
-    if not question.designed:
+    if design is None and dose is None:
         chosen_reference(tracks.conditions, reference)  # One condition alone is refused.
-    towards = None if direction is None else parse_direction(direction, tracks.dims)
-    conditions = {name: question.tracks.select(condition=name) for name in question.tracks.conditions}
-    measured = measurement.measure(conditions, lags_for(tracks, list(conditions.values()), interval, window))
-    result = Effects(estimate_effects(question, measured, headings_of(conditions), towards), question)
+    found = Experiment.of(tracks, Options(reference, paired, direction, interval, window, design, dose))
+    result = Effects(found.answer, tracks.units, len(found.inspections))
     for message in result.warnings:
         warn(message)
     return result
-
-
-def headings_of(conditions: Mapping[str | None, Tracks]) -> dict[str | None, Heading]:
-    """The direction of each condition in which any position changes."""
-    return {name: Heading(part, stage_motion(part)) for name, part in conditions.items() if part.steps()[2].any()}
-
-
-def lags_for(tracks: Tracks, conditions: Sequence[Tracks], interval: Any, window: Any) -> Lags:
-    """The interval and the window of an experiment, as they were given or else as its tracks suggest."""
-    unit = tracks.units.time
-    step = subsets.shared_interval(tracks, None if interval is None else duration("interval", interval, unit))
-    if step > tracks.durations.max() * 1.001:
-        raise InputError(f"An interval of {step:g} {unit} is longer than every track. Give a shorter --interval.")
-    if window is None:
-        return chosen_lags(conditions, step)
-    if not isinstance(window, list | tuple) or len(window) != 2:
-        raise InputError(f"The window is {window!r}. Give its first and its last lag, as in --window 4min,20min.")
-    first, last = (round(duration("window", end, unit) / step) for end in window)
-    if not FIRST_LAG <= first < last < tracks.durations.max() / step:
-        raise InputError(
-            f"The window must start at {FIRST_LAG} intervals ({FIRST_LAG * step:.3g} {unit}) or later, span at least "
-            f"one, and end within the longest track ({tracks.durations.max():.3g} {unit}). Give another --window."
-        )
-    return Lags(step, first, last)

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from prwv_infer.assessment.findings import Finding
 from prwv_infer.errors import InputError, require_count, require_positive
+from prwv_infer.findings import Finding
 from prwv_infer.inference.result import Fit, load
 from prwv_infer.likelihoods.marginal import SMALLEST_B
 from prwv_infer.machine import available_cores
 from prwv_infer.model import PARAMETERS, population
 from prwv_infer.report.plans import Plan
-from prwv_infer.report.wording import say
+from prwv_infer.report.sentences.wording import say
 from prwv_infer.simulation import simulate
 from prwv_infer.studies.forecast import MOST_CELLS, Forecast, fewest
 from prwv_infer.studies.information import Information, by_median, by_scale, information, typical_values

@@ -6,32 +6,40 @@ import reprlib
 import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from prwv_infer import report
-from prwv_infer.analysis import pipeline, saving
-from prwv_infer.analysis.experiment import prepare
-from prwv_infer.analysis.options import Options
+from prwv_infer.analysis.experiment import Experiment, Options
 from prwv_infer.analysis.result import Analysis
+from prwv_infer.designs.reference import chosen_reference
 from prwv_infer.errors import ComputerError, InputError, PrwvWarning, require_count, warn
-from prwv_infer.inference.summarised.bare_curve import _csv
 from prwv_infer.io import read_tracks
 from prwv_infer.io.headers import parse_header
 from prwv_infer.io.units import duration
 from prwv_infer.model import Model
 from prwv_infer.progress import progress_bar
 from prwv_infer.report import console
-from prwv_infer.report.saved import Run
+from prwv_infer.report.sentences import cautions
+from prwv_infer.results.whole import Data, Results, Run
 from prwv_infer.running.cluster import connected
 from prwv_infer.running.folder import chosen_seed, locked
-from prwv_infer.running.workspace import Workspace, output_folder
-from prwv_infer.tracks import Tracks
+from prwv_infer.running.workers import helper
+from prwv_infer.running.workspace import RESULTS, Workspace, output_folder
+from prwv_infer.source import versions
+from prwv_infer.tracks import Tracks, Units
+
+# What only fits, tables or figures need is imported where it is used, so that the answer does not wait for it.
+if TYPE_CHECKING:
+    from prwv_infer.analysis.models import FitOptions
 
 _READING = list(inspect.signature(read_tracks).parameters)[1:]
+_FOR_TRACKS = ("direction", "interval", "window", "design", "dose")
 
 
 def analyse(
@@ -55,9 +63,10 @@ def analyse(
     window: Sequence[str | float] | None = None,
     design: str | None = None,
     dose: str | None = None,
+    exact: bool = True,
     _command: str | None = None,
-    _show: Callable[[Run], None] | None = None,
-    _show_measured: Callable[[Mapping[str, Any]], None] | None = None,
+    _show: Callable[[Results], None] | None = None,
+    _show_measured: Callable[[Results], None] | None = None,
     _fit: bool = True,
     **options: Any,
 ) -> Analysis:
@@ -85,60 +94,96 @@ def analyse(
         window: As in `measure`.
         design: As in `effects`: a formula of the further columns, such as `"genotype * field"`.
         dose: As in `effects`: the column of doses.
+        exact: Whether to fit the models. Without them, this does what `prwv measure` does, in seconds.
         **options: Those of `read_tracks`, such as `dt="2 min"`, and of `fit`, such as `draws=2000` or `b=2`.
     """
-    # A command passes its own line as `_command`. It prints the measured answer with `_show_measured` before the fits,
-    # and the rest with `_show` before the report is drawn. `prwv measure` turns `_fit` off.
-    given: dict[str, Any] = {"models": models, "terms": terms or None, "without": without or None, "exposure": exposure}
-    given |= {"direction": direction, "reference": reference, "paired": paired and None, "seed": seed}
-    given |= {"all_cells": all_cells or None, "interval": interval, "window": window, "design": design, "dose": dose}
-    command = _command or _call(data, given | options)
+    # A command passes its own line as `_command`, and prints the results with `_show` as they come.
+    exact, show = exact and _fit, _show or (lambda results: None)  # `_fit` is the released name of `exact`.
+    for_fits = {"models": models, "terms": terms or None, "without": without or None, "exposure": exposure}
+    for_fits["all_cells"] = all_cells or None
+    asked = Options(reference, paired, direction, interval, window, design, dose)
+    given = vars(asked) | {"paired": paired and None, "seed": seed, "exact": exact and None}
+    command = _command or _call(data, for_fits | given | options)
     reading = {name: options.pop(name) for name in _READING if name in options}
     for name, value, least in (("cores", cores, 1), ("seed", seed, 0)):
         if value is not None:
             require_count(f"--{name}" if _command else name, value, least)
-    names, added = None if models is None else _several(models), _several(terms)
-    if exposure is not None:
-        added, options["exposure"] = [*added, "blur"], 0.0  # Its value needs the tracks' unit.
     # Bad options and a folder that is taken are refused now, before a long read.
-    asked = Options(names, added, _several(without), options, reference, paired, direction, bool(all_cells))
-    asked = replace(asked, interval=interval, window=window, design=design, dose=dose, fit=_fit)
+    if not exact and (stray := [name for name, value in (for_fits | options).items() if value is not None]):
+        raise InputError(
+            f"{stray[0]} is no option of reading or measuring, and exact=False fits no model. Leave it out."
+        )
+    fitting = _fit_options(models, terms, without, exposure, all_cells, options) if exact else None
     _require_outside(out, data)
     output_folder(out, overwrite)
-    data = _read(data, reading, options)
-    if isinstance(data, pd.DataFrame):
-        asked = replace(asked, fitting=options | {"dims": reading.get("dims")})
-    if exposure is not None and isinstance(data, Tracks):
-        asked = replace(asked, fitting=options | {"exposure": duration("exposure", exposure, data.units.time)})
-    with progress_bar("Looking at the tracks", progress):
-        experiment = prepare(data, asked)
-    with locked(out):
+    with ExitStack() as stack:
+        # A second process measures while this one inspects, and draws while this one writes the tables.
+        start = stack.enter_context(helper(report._warm_up, cores))
+        data = _read(data, reading, options, asked)
+        with progress_bar("Looking at the tracks", progress):
+            experiment = Experiment.of(data, asked, start) if isinstance(data, Tracks) else None
+            if fitting:
+                from prwv_infer.analysis import pipeline, recipe
+                from prwv_infer.running.fitter import Fitter
+
+                more = {} if experiment else {"dims": reading.get("dims")}
+                if experiment and exposure is not None:
+                    more["exposure"] = duration("exposure", exposure, data.units.time)
+                prepared = recipe.prepare(experiment or data, replace(fitting, fitting={**fitting.fitting, **more}))
+        stack.enter_context(locked(out))
+        opened = stack.enter_context(connected(executor))
         folder = output_folder(out, overwrite)
-        with connected(executor) as opened:
-            workspace = Workspace(folder, chosen_seed(seed, folder), cores, opened, _say if progress else None)
-            measured = experiment.measured
-            for line in console.opening(experiment.data, measured.lags.interval) if measured else ():
+        workspace = Workspace(
+            folder, chosen_seed(seed, folder) if exact else folder.seed or 0, _say if progress else None
+        )
+        run = Run(command, workspace.seed, versions(), fitting=bool(exact))
+        if experiment:
+            for line in console.opening(experiment.tracks, experiment.measurement.lags.interval):
                 workspace.say(line)
-            for text in () if _show else experiment.warnings:
-                workspace.say(f"Warning: {text}")
-            if _show_measured and measured:
-                _show_measured(saving.measured_entries(experiment))
-            found = pipeline.run(experiment, workspace)
-        results = saving.save(found, workspace, command)
-        try:
-            if _show:
-                _show(Run(folder.path))
-            with progress_bar("Writing the report", progress):
-                report.write_report(folder.path)
-        except ComputerError:  # Like an interruption, this resumes.
-            raise
-        except Exception:  # The results are whole even so, and must be protected.
-            folder.mark(unfinished=False)
-            raise
-        folder.mark(unfinished=False)
-    for text in () if _show else console.troubles(results):
-        warn(text)
-    return Analysis(folder.path)
+            (_show_measured or show)(results := experiment.results(run))
+            for caution in () if _show else cautions.first(results):
+                workspace.say(f"Warning: {caution.brief}")
+            _write(results := experiment.in_full(results), experiment.tracks, workspace, start)
+        else:
+            results = Results(Units(), Data(), run)
+            folder.remove(RESULTS)
+        if exact:
+            folder.mark(unfinished=True)
+            show(results := pipeline.with_fits(results, prepared, Fitter(workspace, cores, opened)))
+            _write(results, experiment.tracks if experiment else None, workspace, partial)
+    for caution in () if _show else cautions.troubles(results):
+        warn(caution.text)
+    return Analysis._of(results, folder.path)
+
+
+def _fit_options(
+    models: Any, terms: Any, without: Any, exposure: Any, all_cells: bool, options: dict[str, Any]
+) -> "FitOptions":
+    from prwv_infer.analysis.models import FitOptions
+
+    added = _several(terms)
+    if exposure is not None:
+        added, options = [*added, "blur"], options | {"exposure": 0.0}  # Its value needs the tracks' unit.
+    return FitOptions(None if models is None else _several(models), added, _several(without), options, bool(all_cells))
+
+
+def _write(results: Results, tracks: Tracks | None, workspace: Workspace, start: Callable[..., Any]) -> None:
+    """Save the results, and write their report, whose drawing is begun with `start`."""
+    drawn = start(report._draw, results, workspace.folder.path.absolute())
+    from prwv_infer.analysis.saving import save
+
+    save(results, tracks, workspace)
+    try:
+        with progress_bar("Writing the report", workspace.shown):
+            path = report._write(drawn(), workspace.folder.path)
+    except ComputerError:  # Like an interruption, this resumes.
+        raise
+    except Exception:  # The results are whole even so, and must be protected.
+        workspace.folder.mark(unfinished=results.run.fitting)
+        raise
+    workspace.folder.mark(unfinished=results.run.fitting)
+    if results.run.fitting:
+        workspace.say(f"What was measured is in {path} already. The fits will be added to it.")
 
 
 def _several(value: Any) -> list[Any]:
@@ -164,7 +209,7 @@ def _require_outside(out: str | os.PathLike[str], data: Any) -> None:
             )
 
 
-def _read(data: Any, reading: Mapping[str, Any], options: Mapping[str, Any]) -> Tracks | pd.DataFrame:
+def _read(data: Any, reading: Mapping[str, Any], options: Mapping[str, Any], asked: Options) -> Any:
     """The tracks or, for the MSD likelihood, a table that holds just the curve."""
     given = [name for name, value in reading.items() if value is not None and value is not False]
     if options.get("likelihood") == "msd" and (curve := _curve(_several(data))) is not None:
@@ -174,6 +219,10 @@ def _read(data: Any, reading: Mapping[str, Any], options: Mapping[str, Any]) -> 
                 f"--{flag} is for tracks, and this is an MSD curve. Leave it out, and put any units in the headers, "
                 'as in "lag [min]".'
             )
+        if asked.reference is not None:
+            chosen_reference([None], asked.reference)
+        for name in (name for name in _FOR_TRACKS if getattr(asked, name) is not None):
+            raise InputError(f"--{name} needs tracks, and this is an MSD curve. Leave it out.")
         return curve
     if for_curves := [name for name in ("cells", "duration") if options.get(name) is not None]:
         raise InputError(
@@ -193,6 +242,8 @@ def _curve(sources: Sequence[Any]) -> pd.DataFrame | None:
         return source if any(str(name).lower().startswith("msd") for name in source.columns) else None
     if len(sources) != 1 or not isinstance(sources[0], str | os.PathLike):
         return None
+    from prwv_infer.inference.summarised.bare_curve import _csv
+
     try:
         table = _csv(Path(sources[0]))
     except InputError:

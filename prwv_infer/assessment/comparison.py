@@ -9,9 +9,9 @@ import pandas as pd
 
 from prwv_infer.assessment import loo as leave_one_out
 from prwv_infer.assessment import verdict
-from prwv_infer.assessment.findings import Finding
 from prwv_infer.assessment.ranking import Entry, gain
 from prwv_infer.errors import InputError
+from prwv_infer.findings import Finding
 from prwv_infer.inference.result import Fit
 
 _MOST_REFITS = 8

@@ -8,12 +8,10 @@ import pandas as pd
 from scipy import stats
 
 from prwv_infer.arrays import FloatArray
-from prwv_infer.assessment.direction import Heading
-from prwv_infer.assessment.findings import Finding
-from prwv_infer.model.parameter import Scales
+from prwv_infer.findings import Finding
+from prwv_infer.measurement.inspection import Inspection
 from prwv_infer.statistics import direction, grid
 from prwv_infer.statistics.measures import net_moves
-from prwv_infer.statistics.quality import drifts
 from prwv_infer.statistics.subsets import filmed_together
 from prwv_infer.tracks import Tracks
 
@@ -24,57 +22,60 @@ _LEVEL, _LEAST_LINK = 0.002, 0.15
 _CELLS_FOR_OWN_DRIFT = 20  # A movie with fewer takes the velocity of its condition.
 
 
-class Inspection(NamedTuple):
-    """What the tracks of one condition show before any fit.
+class Needs(NamedTuple):
+    """What the tracks of one condition call for before any fit.
 
     Attributes:
         tracks: The tracks, less any motion of the stage.
-        needs: The evidence for each correction that they call for.
+        evidence: That for each correction.
         velocities: The mean velocity of the moving cells in each movie, by its name.
-        doubts: Findings on what no correction covers.
     """
 
     tracks: Tracks
-    needs: dict[str, dict[str, Any]]
+    evidence: dict[str, dict[str, Any]]
     velocities: dict[str, FloatArray]
-    doubts: list[Finding]
 
 
-def inspect(heading: Heading, without: Collection[str]) -> Inspection:
-    """Look at the tracks of one condition. `without` names the corrections that are not to be made."""
-    tracks, stage, stuck = heading.tracks, heading.stage, heading.stuck
-    creeps = heading.creeps and "stage" not in without
-    if "stage" in without:
-        stage = stage._replace(found=False, tracks=tracks)
-    clean, pitch = direction.without_creep(stage.tracks, stuck) if creeps else stage.tracks, grid.usual_pitch(tracks)
-    shaken = stage.table[stage.table["corrected"]]
-    coarse = pitch > _LEAST_PITCH * Scales.of(tracks).step or np.mean(~clean.steps()[2].any(axis=1)) > _MOST_ZERO_STEPS
-    seen: dict[str, Any] = {
-        "stage": stage.found
-        and {"size": np.hypot(shaken["shake"], shaken["wander"]).max(), "error": shaken["error"].max()},
-        "creep": creeps and {"count": int(stuck.sum())},
-        "pixels": clean is tracks and pitch and coarse and {"pitch": pitch},
-        "z-noise": tracks.dims == 3 and {"dims": 3},
-        "stuck": stuck.any() and {"count": int(stuck.sum())},
-    }
+def needs_of(seen: Inspection, without: Collection[str]) -> Needs:
+    """`without` names the corrections that are not to be made."""
+    tracks, stuck, heading = seen.tracks, seen.stuck, seen.heading
+    assert heading is not None
+    clean, pitch, creeps = tracks, grid.usual_pitch(tracks), heading.creeps and "stage" not in without
+    found: dict[str, dict[str, Any]] = {}
+    if seen.stage.found and "stage" not in without:
+        clean, movies = seen.stage.tracks, seen.stage.movies
+        sizes = np.hstack([np.array([np.hypot(x.shake, x.wander), x.error])[:, x.corrected] for x in movies])
+        found["stage"] = dict(zip(("size", "error"), sizes.max(axis=1), strict=True))
+    if creeps:
+        clean, found["creep"] = direction.without_creep(clean, stuck), {"count": int(stuck.sum())}
+    if (
+        clean is tracks
+        and pitch
+        and (pitch > _LEAST_PITCH * heading.step or np.mean(seen.length == 0) > _MOST_ZERO_STEPS)
+    ):
+        found["pixels"] = {"pitch": pitch}
+    if tracks.dims == 3:
+        found["z-noise"] = {}
+    if stuck.any():
+        found["stuck"] = {"count": int(stuck.sum())}
     if (~stuck).sum() > 1:
         moving = clean.select(~stuck)
-        drifting = heading.clear or heading.scattered or (heading.creeps and not creeps) or drifts(moving)
-        link = _link(moving)
-        seen |= {"drift": drifting and {"common": heading.clear}, "in-view": link and {"correlation": link}}
-    held = grid.clicks(tracks, grid.pixel_grid(tracks))
-    clicks = Finding("clicks", zero_share=held.zero_share, threshold=held.threshold, unit=tracks.units.space)
-    needs = {name: facts for name, facts in seen.items() if facts and name not in without}
-    return Inspection(clean, needs, _velocities(clean, ~stuck | stuck.all()), [clicks] if held.found else [])
+        aligned = seen.alignment if clean is tracks else Inspection(moving).alignment
+        if heading.clear or heading.scattered or (heading.creeps and not creeps) or aligned:
+            found["drift"] = {"common": heading.clear}
+        if link := _link(moving):
+            found["in-view"] = {"correlation": link}
+    evidence = {name: facts for name, facts in found.items() if name not in without}
+    return Needs(clean, evidence, _velocities(clean, ~stuck | stuck.all()))
 
 
-def corrections(inspections: Mapping[str | None, Inspection]) -> list[Finding]:
+def corrections(needs: Mapping[str | None, Needs]) -> list[Finding]:
     """A finding for each correction that any condition needs, with the evidence that was `seen` in each."""
     found = []
     for name in _ORDER:
-        if seen := {condition: each.needs[name] for condition, each in inspections.items() if name in each.needs}:
-            unit = inspections[next(iter(seen))].tracks.units.space
-            found.append(Finding("correction", name, seen=seen, everywhere=len(seen) == len(inspections), unit=unit))
+        if seen := {condition: each.evidence[name] for condition, each in needs.items() if name in each.evidence}:
+            unit = needs[next(iter(seen))].tracks.units.space
+            found.append(Finding("correction", name, seen=seen, everywhere=len(seen) == len(needs), unit=unit))
     return found
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from prwv_infer.assessment.findings import Finding
+from prwv_infer.findings import Finding
 from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.inference.summarised.fitting import MODELS as SUMMARY_MODELS
 from prwv_infer.inference.summarised.fitting import quick_msd_estimates

@@ -14,7 +14,6 @@ from prwv_infer.inference.summarised.fitting import MODELS, quick_estimates
 from prwv_infer.model import NAMED
 from prwv_infer.tracks import Tracks
 
-REJECTED = 0.01  # The p-value below which a curve is said not to fit.
 _RESOLVING_ERRORS = 3
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from prwv_infer.assessment.findings import Finding
 from prwv_infer.assessment.lasting import SMALL, lasting
 from prwv_infer.assessment.ranking import Entry, beats, best, gain, richness
+from prwv_infer.findings import Finding
 from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.model import NAMED
 from prwv_infer.statistics.axes import preferred_axis

@@ -134,8 +134,7 @@ def run(args: argparse.Namespace) -> int:
         executor=args.scheduler,
         priors=dict(args.given),
         _command=shlex.join(["prwv", *args.argv]),
-        _show_measured=terminal.measured,
-        _show=terminal.finished,
+        _show=terminal.show,
         **{name: getattr(args, name) for name in _PASSED_ON},
         **reading.options(args),
     )

@@ -25,7 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Describe the tracks on standard output, and warn on standard error."""
     from prwv_infer.io import write_tracks
-    from prwv_infer.statistics.quality import data_warnings
+    from prwv_infer.measurement.quality import diagnose
+    from prwv_infer.report.sentences.cautions import worded
 
     # What was left out is part of the description, so the warning only points there.
     with warnings.catch_warnings(record=True, action="always", category=PrwvWarning) as cautions:
@@ -45,8 +46,8 @@ def run(args: argparse.Namespace) -> int:
     print("\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines), flush=True)
     if any(caution.category is PrwvWarning for caution in cautions):
         warn("Some data were left out or are in doubt. See the notes.")
-    for text in data_warnings(tracks):
-        warn(text)
+    for caution in worded(diagnose(tracks), len(tracks.conditions)):
+        warn(caution.text)
     return 0
 
 

@@ -21,11 +21,9 @@ def run(args: argparse.Namespace) -> int:
     analyse(
         args.files,
         paired=not args.unpaired,
-        seed=0,
+        exact=False,
         _command=shlex.join(["prwv", *args.argv]),
-        _show_measured=terminal.measured,
-        _show=terminal.finished,
-        _fit=False,
+        _show=terminal.show,
         **{name: getattr(args, name) for name in fit.SHARED},
         **reading.options(args),
     )

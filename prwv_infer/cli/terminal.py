@@ -3,39 +3,28 @@
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
-from prwv_infer.report import answer, console, measured_answer
-from prwv_infer.report.first_warnings import MOST_WARNINGS, before_fitting, first_warnings
-from prwv_infer.report.saved import Run
-
-_MOST_TROUBLES = 4
+from prwv_infer.report import console
+from prwv_infer.report.sentences import answer, cautions, overview
+from prwv_infer.results.whole import Results
 
 
 class Terminal:
-    """Remembers what it has printed, and in `troubles` what failed."""
+    """Remembers what it has printed, and whether there were `troubles` with the fits."""
 
     def __init__(self) -> None:
-        self.troubles: list[str] = []
+        self.troubles = False
         self._said: set[str] = set()
 
-    def measured(self, results: Mapping[str, Any]) -> None:
-        """Print the measured answer."""
-        table = console.lines_of(measured_answer.table(results))
-        self._print([*measured_answer.sentences(results), "", *table, ""])
-        found = before_fitting(results["data"]["source"], results["data"]["warnings"], results["measurement"])
-        self._warn(found[:MOST_WARNINGS])
-
-    def finished(self, run: Run) -> None:
-        """Print what the fits add."""
-        self._print([*answer.findings(run), *(() if run.measurement else console.lines_of(answer.table(run)))])
-        self.troubles = console.troubles(run.results)
-        more = [f"The report names {len(self.troubles) - _MOST_TROUBLES} more."] * bool(self.troubles[_MOST_TROUBLES:])
-        self._warn([*first_warnings(run)[:MOST_WARNINGS], *self.troubles[:_MOST_TROUBLES], *more])
-
-    def _warn(self, texts: Iterable[str]) -> None:
-        self._print((f"Warning: {text}" for text in texts), sys.stderr)
+    def show(self, results: Results) -> None:
+        """Print what is new in the results."""
+        table = [] if self._said else ["", *console.lines_of(overview.first_table(results)), ""]
+        self._print([*answer.findings(results), *table])
+        troubles = cautions.troubles(results)
+        self._print((f"Warning: {x.text if x in troubles else x.brief}" for x in cautions.first(results)), sys.stderr)
+        self.troubles = bool(troubles)
 
     def _print(self, lines: Iterable[str], stream: Any = None) -> None:
         """Paragraphs are wrapped to the terminal. The rows of tables are indented, and stay as they are."""

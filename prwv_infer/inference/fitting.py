@@ -1,17 +1,14 @@
 """`fit`: from data and a model's name to a checked posterior."""
 
-import platform
 import secrets
 import time
 from collections.abc import Mapping
 from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from prwv_infer import __version__
 from prwv_infer.errors import InputError, require_count, require_draws, warn
 from prwv_infer.inference.result import Fit
 from prwv_infer.inference.sampling import exact
@@ -20,6 +17,7 @@ from prwv_infer.likelihoods.marginal import refuse_unsuited
 from prwv_infer.machine import usable_cores
 from prwv_infer.model import DERIVED, Model
 from prwv_infer.model.priors import Priors, Scales, merge_given, resolve_priors
+from prwv_infer.source import versions
 from prwv_infer.statistics.grid import usual_pitch
 from prwv_infer.tracks import Tracks
 
@@ -114,12 +112,6 @@ def fit(
 
 
 @cache
-def versions() -> dict[str, str]:
-    """Versions of Python and of the packages that the numbers depend on."""
-    packages = ("numpy", "scipy", "numba", "pymc", "pytensor", "nutpie", "arviz")
-    return {"prwv-infer": __version__, "python": platform.python_version()} | {name: version(name) for name in packages}
-
-
 def _screen(tracks: Tracks, model: Model) -> list[str]:
     Scales.of(tracks)  # Refuses cells that never move.
     if len(tracks) == 1:

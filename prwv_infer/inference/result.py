@@ -20,7 +20,7 @@ from prwv_infer.model.population import median_persistence
 from prwv_infer.model.priors import Priors
 from prwv_infer.model.terms.states import exchanged, slow_is_faster
 from prwv_infer.tracks import Tracks, Units
-from prwv_infer.words import p_value
+from prwv_infer.words import fit_test_words
 
 QUANTILES = {"median": 0.5, "low": 0.025, "high": 0.975}
 
@@ -242,12 +242,6 @@ class Fit:
         notes = "".join(f"<li>{escape(note)}</li>" for note in self._remarks())
         table = self._table().to_html(float_format="{:.4g}".format, na_rep="")
         return f"<p><b>{escape(self._headline())}</b></p>{table}<ul>{notes}</ul>"
-
-
-def fit_test_words(test: Mapping[str, float]) -> str:
-    """As in `χ² = 4.3 on 3 degrees of freedom, p = 0.23`."""
-    freedom = f"{test['freedom']} degree{'s' * (test['freedom'] != 1)} of freedom"
-    return f"χ² = {test['chi_squared']:.1f} on {freedom}, p {p_value(test['p'], '= ')}"
 
 
 def parameter_draws(idata: xr.DataTree, model: Model, priors: Priors) -> dict[str, FloatArray]:

@@ -16,7 +16,7 @@ from prwv_infer.io import dimensions, variables
 from prwv_infer.io.calibration import calibrate, lacks_z_step
 from prwv_infer.io.filters import Filters
 from prwv_infer.io.lineages import into_cells
-from prwv_infer.io.points import Cells, Log, Points, listing
+from prwv_infer.io.points import Cells, Log, Points, Weight, listing
 from prwv_infer.io.sources import Part, Source, about, stem
 from prwv_infer.io.units import PIXEL
 from prwv_infer.io.values import in_natural_order
@@ -38,14 +38,14 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log, dims: int | None
     flattest, deepest = (end(movies, key=lambda movie: movie.cells.positions.shape[1]) for end in (min, max))
     widths = [movie.cells.positions.shape[1] for movie in (flattest, deepest)]
     movies = [_padded(movie, widths[1]) for movie in movies]
-    told: dict[tuple[str, int], list[str]] = defaultdict(list)
+    told: dict[tuple[str, Weight], list[str]] = defaultdict(list)
     for movie in movies:
         for entry in movie.log.items():
             told[entry].append(movie.source.title)
-    for (text, serious), titles in told.items():
+    for (text, weight), titles in told.items():
         # A count belongs to its file, but what holds for all files needs no names.
-        general = len(titles) == len(movies) and not (serious and len(movies) > 1)
-        log[text if general else f"{listing(titles, 3)}{' (each)' if titles[1:] else ''}: {text}"] = serious
+        general = len(titles) == len(movies) and not (weight.level and len(movies) > 1)
+        log[text if general else f"{listing(titles, 3)}{' (each)' if titles[1:] else ''}: {text}"] = weight
     cells = filters.on_points(_joined(movies, log), movies[0].units, log)
     present = np.bincount(cells.cell, minlength=len(cells.labels)) > 0
     tracks = Tracks._from_points(
@@ -59,7 +59,8 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log, dims: int | None
         units=movies[0].units,
     )
     for note in tracks.notes:
-        log.caution(note)
+        short = f"{present.sum() - len(tracks):,} of {present.sum():,} tracks"
+        log.caution(note, f"We excluded {short} with fewer than {filters.min_points} points.")
     tracks = dimensions.settled(tracks, dims, log)
     if tracks.dims > widths[0]:
         raise InputError(
@@ -74,11 +75,16 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log, dims: int | None
         log.note(suggestion)
     if lost := [name for name in cells.labels.get("condition", pd.Series()).unique() if name not in tracks.conditions]:
         log.caution(f"No tracks are left in the condition {listing(lost)}.")
-    if cautions := [text for text, serious in log.items() if serious]:
+    if cautions := [text for text, weight in log.items() if weight.level]:
         warn(" ".join(cautions))
-    alarms = [text for text, serious in log.items() if serious == log.ALARM]
-    source = strict({"files": [movie.record for movie in movies], "filters": asdict(filters), "warnings": alarms})
-    return replace(tracks, notes=tuple(log), source=source)
+    source = {
+        "files": [movie.record for movie in movies],
+        "filters": asdict(filters),
+        "warnings": [text for text, weight in log.items() if weight.level == log.ALARM],
+        "cautions": cautions,
+        "exclusions": list(dict.fromkeys(weight.methods for weight in log.values() if weight.methods)),
+    }
+    return replace(tracks, notes=tuple(log), source=strict(source))
 
 
 def _movie(source: Source, points: Points, dims: int | None) -> _Movie:

@@ -26,7 +26,7 @@ def settled(tracks: Tracks, dims: int | None, log: Log) -> Tracks:
             idle[axis] = _agreed(answers, f"do not travel along {letter}", log)
         if idle.any():
             letters = " or ".join("xyz"[axis] for axis in np.flatnonzero(idle))
-            log.caution(_left_out(letters, int(np.sum(~idle)), tracks.dims))
+            log.caution(*_left_out(letters, int(np.sum(~idle)), tracks.dims))
             tracks = replace(tracks, positions=tracks.positions[:, ~idle])
     if tracks.dims > 1:
         on_lines = {name: travel.lines(each)[1] for name, each in _conditions(tracks).items()}
@@ -44,20 +44,20 @@ def without_idle_z(cells: Cells, dims: int | None, log: Log) -> Cells:
         tracks = Tracks._from_points(cells.labels, cells.t, cells.positions, rows=cells.cell)
         if (idle := travel.idle_axes(travel.sample(tracks))) is None or not idle[2]:
             return cells
-    log.caution("z was left out, as you asked." if dims else _left_out("z", 2, 3))
+    log.caution(*(["z was left out, as you asked."] if dims else _left_out("z", 2, 3)))
     return replace(cells, positions=cells.positions[:, :2])
 
 
-def _left_out(letters: str, left: int, before: int) -> str:
+def _left_out(letters: str, left: int, before: int) -> tuple[str, str]:
     return (
         f"The cells do not travel along {letters}, so that was left out and the tracks are {left}-D. "
-        f"To keep it, give --dims {before}."
+        f"To keep it, give --dims {before}.",
+        f"The {letters} coordinate was omitted, since the cells did not move along it.",
     )
 
 
 def _conditions(tracks: Tracks) -> dict[str | None, Tracks]:
-    some = travel.sample(tracks)
-    return {name: some if name is None else some.select(condition=name) for name in some.conditions}
+    return travel.sample(tracks)._by_condition()
 
 
 def _agreed(answers: Mapping[str | None, bool | None], what: str, log: Log) -> bool:

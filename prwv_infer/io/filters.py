@@ -8,7 +8,7 @@ import pandas as pd
 from prwv_infer.errors import InputError, require_count
 from prwv_infer.io.points import Cells, Log, count
 from prwv_infer.io.units import quantity
-from prwv_infer.statistics.quality import jumps
+from prwv_infer.statistics.jumps import jumps
 from prwv_infer.tracks import MIN_POINTS, Tracks, Units
 
 _KINDS = {"start": "time", "end": "time", "max_step": "length", "min_extent": "length"}
@@ -89,10 +89,11 @@ class Filters:
             members = np.arange(len(tracks)) if name is None else np.flatnonzero(tracks.labels["condition"] == name)
             chosen[rng.permutation(members)[: self.max_tracks]] = True
         if not chosen.all():
-            log.caution(
-                f"Left out {np.sum(~chosen):,} of {len(tracks):,} tracks to keep a random {self.max_tracks:,}"
-                f"{' per condition' if 'condition' in tracks.labels else ''} (seed {self.subset_seed})."
+            what = (
+                f"{np.sum(~chosen):,} of {len(tracks):,} tracks to keep a random {self.max_tracks:,}"
+                f"{' per condition' if 'condition' in tracks.labels else ''}"
             )
+            log.caution(f"Left out {what} (seed {self.subset_seed}).", f"We excluded {what}.")
         return tracks.select(chosen)
 
 
@@ -100,7 +101,8 @@ def _keep(cells: Cells, kept: np.ndarray, reason: str, remedy: str, log: Log) ->
     if not kept.any():
         raise InputError(f"No points are left. {remedy}")
     if not kept.all():
-        log.caution(f"Left out {count(np.sum(~kept), 'point')} {reason}.")
+        what = f"{count(np.sum(~kept), 'point')} {reason}"
+        log.caution(f"Left out {what}.", f"We excluded {what}.")
     return cells.take(kept)
 
 
@@ -108,5 +110,6 @@ def _cut(cells: Cells, after: np.ndarray, what: str, log: Log) -> Cells:
     if not after.any():
         log.note(f"No steps are {what}, so no track was cut.")
         return cells
-    log.caution(f"Cut the tracks at {count(after.sum(), 'step')} {what}, leaving those steps out.")
+    where = f"the tracks at {count(after.sum(), 'step')} {what}, leaving those steps out"
+    log.caution(f"Cut {where}.", f"We cut {where}.")
     return cells.cut(after)

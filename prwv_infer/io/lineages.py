@@ -56,7 +56,8 @@ def cut_at_branches(points: Points, links: IntArray) -> None:
     if not plain.all():
         points.log.caution(
             f"Cut the lineages at {count(np.sum(leaving > 1), 'split')} and {count(np.sum(entering > 1), 'merge')}, "
-            f"leaving out the {count(np.sum(~plain), 'step')} across them."
+            f"leaving out the {count(np.sum(~plain), 'step')} across them.",
+            "We cut the lineages at splits and merges, leaving out the steps across them.",
         )
 
 
@@ -163,7 +164,8 @@ def into_cells(points: Points) -> tuple[Points, Cells]:
             tied = _ties(order, cell, piece, clock)
             log.caution(
                 f"Started a new track where an ID goes back over earlier frames ({listing(labels['track'][doubled])})."
-                " If a column tells these cells apart, name it with --column movie=NAME."
+                " If a column tells these cells apart, name it with --column movie=NAME.",
+                "We started a new track where an ID went back over earlier frames.",
             )
     ambiguous = np.append(tied, False) | np.append(False, tied)
     if ambiguous.any():
@@ -196,4 +198,7 @@ def _report_ambiguous(points: Points, names: pd.Series, cell: IntArray, ambiguou
         )
     if ambiguous.all() or (ambiguous.mean() > 0.5 and not points.remedy):
         raise InputError(f"{ambiguous.mean():.0%} of the points are {where}. {remedy}.")
-    points.log.caution(f"Left out {count(ambiguous.sum(), 'point')} {where}, and cut the tracks there. {remedy}.")
+    points.log.caution(
+        f"Left out {count(ambiguous.sum(), 'point')} {where}, and cut the tracks there. {remedy}.",
+        "We excluded points that shared a track ID and a frame, and cut the tracks there.",
+    )

@@ -1,7 +1,7 @@
 """What a reader returns, and what it becomes once sorted into tracks and calibrated."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,22 +14,29 @@ class NoPositionsError(InputError):
     """The file or sheet is something other than tracks, so a folder or a workbook can be read without it."""
 
 
-class Log(dict[str, int]):
+class Weight(NamedTuple):
+    """How much a note matters, and what the methods paragraph must say of it."""
+
+    level: int
+    methods: str = ""
+
+
+class Log(dict[str, Weight]):
     """Sentences for the user, each with how much it matters."""
 
     NOTE, CAUTION, ALARM = range(3)
 
     def note(self, text: str) -> None:
         """Record how the data were understood."""
-        self.setdefault(text, self.NOTE)
+        self.setdefault(text, Weight(self.NOTE))
 
-    def caution(self, text: str) -> None:
-        """Record that something was left out, or may be wrong."""
-        self[text] = self.CAUTION
+    def caution(self, text: str, methods: str = "") -> None:
+        """Record that something was left out, or may be wrong. `methods` has a count only if it is the experiment's."""
+        self[text] = Weight(self.CAUTION, methods)
 
     def alarm(self, text: str) -> None:
         """Record a doubt about every number in the results, which belongs at the top of the report."""
-        self[text] = self.ALARM
+        self[text] = Weight(self.ALARM)
 
 
 def count(number: Any, noun: str) -> str:
@@ -102,7 +109,7 @@ class Points:
         """Leave points out, and say why."""
         if not unwanted.any():
             return self
-        self.log.caution(f"Left out {count(unwanted.sum(), 'point')} {reason}.")
+        self.log.caution(f"Left out {count(unwanted.sum(), 'point')} {reason}.", f"We excluded points {reason}.")
         return self.take(~unwanted)
 
 

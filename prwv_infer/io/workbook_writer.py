@@ -7,7 +7,7 @@ experiment cell by cell would take longer than measuring it.
 import io
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -22,6 +22,7 @@ from openpyxl.utils import get_column_letter
 from prwv_infer.files import atomic
 
 _MOST_VALUES = 1_000_000  # More could pass Excel's limit on rows, and would be slow to open.
+_AT_ONCE = 2000  # Rows. As text they take far more memory than as numbers.
 # What XML cannot hold, and text that would pass for Excel's way of writing it.
 _ESCAPED = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -46,23 +47,28 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
         book.save(frame)
         with ZipFile(frame) as source, ZipFile(scratch, "w", ZIP_DEFLATED, compresslevel=1) as target:
             for name in source.namelist():
-                rows = _rows(*bodies[name]).encode() if name in bodies else b""
-                target.writestr(name, source.read(name).replace(b"</sheetData>", rows + b"</sheetData>"))
+                head, end, tail = source.read(name).partition(b"</sheetData>")
+                with target.open(name, "w") as part:
+                    part.write(head)
+                    part.writelines(_rows(*bodies[name]) if name in bodies else ())
+                    part.write(end + tail)
 
 
 def _safe(text: str) -> str:
     return _ESCAPED.sub(lambda match: f"_x{ord(match[0]):04X}_", text)
 
 
-def _rows(table: pd.DataFrame, text_style: int) -> str:
+def _rows(table: pd.DataFrame, text_style: int) -> Iterator[bytes]:
     """The rows below the header. A value that is missing or infinite leaves its cell out."""
-    columns = []
-    for place, (_, column) in enumerate(table.items(), 1):
-        letter, (codes, distinct) = get_column_letter(place), pd.factorize(column)
-        contents = [*(_content(value, text_style) for value in distinct.tolist()), ""]  # A missing one has the code -1.
-        cells = enumerate(map(contents.__getitem__, codes.tolist()), 2)
-        columns.append([content and f'<c r="{letter}{row}"{content}</c>' for row, content in cells])
-    return "".join(f'<row r="{row}">{"".join(cells)}</row>' for row, cells in enumerate(zip(*columns, strict=True), 2))
+    for first in range(0, len(table), _AT_ONCE):
+        columns = []
+        for place, (_, column) in enumerate(table.iloc[first : first + _AT_ONCE].items(), 1):
+            letter, (codes, distinct) = get_column_letter(place), pd.factorize(column)
+            contents = [*(_content(value, text_style) for value in distinct.tolist()), ""]  # The code -1 is missing.
+            cells = enumerate(map(contents.__getitem__, codes.tolist()), first + 2)
+            columns.append([content and f'<c r="{letter}{row}"{content}</c>' for row, content in cells])
+        rows = enumerate(zip(*columns, strict=True), first + 2)
+        yield "".join(f'<row r="{row}">{"".join(cells)}</row>' for row, cells in rows).encode()
 
 
 def _content(value: Any, text_style: int) -> str:

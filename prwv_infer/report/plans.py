@@ -6,10 +6,10 @@ from html import escape
 import pandas as pd
 from matplotlib.axes import Axes
 
-from prwv_infer.assessment.findings import Finding
+from prwv_infer.findings import Finding
 from prwv_infer.model import QUANTITIES
-from prwv_infer.report import style
-from prwv_infer.report.wording import wording
+from prwv_infer.report.figures import style
+from prwv_infer.report.sentences.wording import wording
 from prwv_infer.studies.forecast import FEW_CELLS, MOST_CELLS
 from prwv_infer.tracks import Units
 from prwv_infer.words import number

@@ -1,128 +1,210 @@
-"""The results as tables for a spreadsheet."""
+"""The results as tables. One that does not apply to a run has only its header."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
-from prwv_infer.assessment import direction
-from prwv_infer.assessment.conditions import effects
-from prwv_infer.assessment.conditions.ratios import COLUMNS
-from prwv_infer.files import write_csv
-from prwv_infer.io.workbook_writer import write_workbook
-from prwv_infer.report import measured, movies
-from prwv_infer.report.effects import dose_table
-from prwv_infer.report.saved import headline
-from prwv_infer.statistics import cell_measures, cell_msd
+from prwv_infer.designs.effects import Study
+from prwv_infer.designs.table import Effect
+from prwv_infer.findings import Interval
+from prwv_infer.measurement import movies
+from prwv_infer.measurement.quantities import QUANTITIES, VELOCITIES, defined
+from prwv_infer.measurement.values import Measurement
+from prwv_infer.model import Model
+from prwv_infer.report.sentences.cautions import worded
+from prwv_infer.results import contrast
+from prwv_infer.results.fits import Fits
+from prwv_infer.results.whole import Results
+from prwv_infer.statistics import cell_msd
 from prwv_infer.tracks import GROUPS, Tracks
 
 _LABELS = ("track", *GROUPS)
+_ESTIMATE = (*Interval._fields, "unit")
+_OWN = ("v0", "persistence")  # The fitted values of single cells that are summarised.
+CURVE = ("half_dose", "largest_ratio", "hill")
 
 
-def write_tables(
-    results: Mapping[str, Any],
-    folder: Path,
-    data: Tracks | pd.DataFrame,
-    estimates: Sequence[pd.DataFrame | None],
-    cells: Sequence[pd.DataFrame | None],
-) -> None:
-    """Write every table and the workbook, given each verdict's `estimates` and `cells`.
-
-    A table that does not apply to the run has only its header.
-    """
-    fits = {(fit["condition"], fit["model"]): fit for fit in results["fits"]}
-    quoted = [fits[verdict["condition"], verdict["model"]] for verdict in results["verdicts"]]
+def every(results: Results, tracks: Tracks | None) -> dict[str, pd.DataFrame]:
+    """All the tables by name, given the tracks as they were measured."""
+    fits, values = results.fits, measured(results.measurement)
     parameters = [
-        {name: fit[name] for name in ("condition", "model")} | {"parameter": name, **row, "converged": fit["converged"]}
-        for fit in results["fits"]
-        for name, row in fit["parameters"].items()
+        {"condition": fit.condition, "model": fit.model, "parameter": name, **row, "converged": fit.converged}
+        for fit in fits.summaries
+        for name, row in fit.parameters.items()
     ]
     comparison = [
-        {"condition": verdict["condition"], **row, "best": row["model"] == verdict["best"]}
-        for verdict in results["verdicts"]
-        for row in verdict["comparison"]["table"]
+        {"condition": each.condition, **row, "best": row["model"] == each.comparison.best}
+        for each in fits.verdicts
+        for row in each.comparison.table.reset_index().to_dict("records")
     ]
-    lags = [row | {"lags": " to ".join(dict.fromkeys(f"{x:g}" for x in row["lags"]))} for row in results["measured"]]
-    directions = results["measurement"]["conditions"] if results["measurement"] else []
-    tables = {
-        "measured": _table(lags, measured.COLUMNS),
-        "effects": _table(results["effects"], effects.COLUMNS),
-        "headline": headline_table(results["verdicts"], quoted),
-        "parameters": _table(parameters, ("condition", "model", "parameter", "median", "low", "high", "unit")),
-        **_of_tracks(data, quoted, estimates, cells),
+    doubts, msd = (
+        diagnostics(results),
+        headed(cell_msd(tracks)) if tracks else _table([], ("track", "lag", "msd", "pairs")),
+    )
+    return {
+        "measured": values.assign(lags=[" to ".join(dict.fromkeys(f"{x:g}" for x in own)) for own in values["lags"]]),
+        "effects": effects(results.effects),
+        "headline": headline(fits),
+        "parameters": _table(parameters, ("condition", "model", "parameter", *_ESTIMATE)),
+        "cells": _cells(results, tracks) if tracks else _table([], ("track", "model")),
+        "cell_msd": msd[msd["pairs"] > 0],
+        "movies": headed(by_movie(results)),
         "comparison": _table(comparison, ("condition", "model", "elpd")),
-        "contrasts": _table(results["contrasts"], COLUMNS),
-        "replicates": _table(
-            results["replicates"], ("condition", "replicate", "parameter", "median", "low", "high", "unit")
-        ),
-        "direction": _table(_direction(directions), ("condition", "measure", "value", "low", "high", "unit")),
-        "directed_contrasts": _table(results["directed_contrasts"], direction.COLUMNS),
-        "dose_response": dose_table(results["dose_response"]),
+        "contrasts": contrast.table_of(results.effects),
+        "replicates": fits.contrast.replicates if fits.contrast else _table([], (*GROUPS[:2], "parameter", *_ESTIMATE)),
+        "direction": direction(results.measurement),
+        "directed_contrasts": directed_contrasts(results),
+        "dose_response": dose_response(results.study),
+        "diagnostics": doubts.assign(conditions=doubts["conditions"].map("; ".join)),
     }
-    for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
-    write_workbook(tables | {"cell_msd": _across(tables["cell_msd"])}, folder / "tables.xlsx")
 
 
-def headline_table(verdicts: list[dict[str, Any]], fits: list[dict[str, Any]]) -> pd.DataFrame:
-    """The estimates to quote, and whether they can be, given each condition's verdict and its headline fit's entry."""
-    rows = [
-        {"condition": verdict["condition"], "parameter": name, **row, "model": fit["model"]}
-        | {"converged": fit["converged"], "adequate": verdict["adequate"], "resolved": verdict["resolved"]}
-        | {"reproduces": verdict.get("reproduces")}
-        for verdict, fit in zip(verdicts, fits, strict=True)
-        if not verdict.get("still")
-        for name, row in headline(verdict, fit).items()
-    ]
-    return _table(rows, ("condition", "parameter", "median", "low", "high", "unit"))
-
-
-def _direction(verdicts: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    rows = []
-    for verdict in (each for each in verdicts if each["directed"]):
-        found, named = verdict["directed"], {"condition": verdict["condition"]}
-        for axis, row in zip(found["axes"], found["velocity"], strict=True):
-            rest = {key: row[key] for key in ("low", "high", "unit")}
-            rows.append(named | {"measure": f"velocity_{axis}", "value": row["median"]} | rest)
-        rows += [named | row for row in found["measures"]]
-    return rows
-
-
-def _table(rows: list[dict[str, Any]], header: tuple[str, ...]) -> pd.DataFrame:
+def _table(rows: list[dict[str, Any]], header: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=header)
 
 
-def _of_tracks(
-    data: Tracks | pd.DataFrame,
-    fits: list[dict[str, Any]],
-    by_fit: Sequence[pd.DataFrame | None],
-    by_condition: Sequence[pd.DataFrame | None],
-) -> dict[str, pd.DataFrame]:
-    """Every track's measured values, with its estimates under the headline model if it has any."""
-    if not isinstance(data, Tracks):
-        headers = {"cells": ("track", "model"), "cell_msd": ("track", "lag", "msd"), "movies": ("name", "cells")}
-        return {name: _table([], header) for name, header in headers.items()}
-    estimates, own = [], cell_measures(data)
-    for entry, table in zip(fits, by_fit, strict=True):
-        if table is not None:
-            estimates.append(movies.headed(table))
-            estimates[-1].insert(len(data.labels.columns), "model", entry["model"])
-            estimates[-1].insert(len(data.labels.columns) + 1, "converged", entry["converged"])
-    by_movie = [each for each in by_condition if each is not None]
-    if not by_movie:
-        by_movie = [part for _, part in own.groupby("condition", sort=False)] if "condition" in own else [own]
-    values, labels = movies.headed(own), list(data.labels)
-    fitted = pd.concat(estimates) if estimates else data.labels.assign(model=None, converged=None)
-    # Scripts may count on the estimates coming before the measured values.
-    order = list(dict.fromkeys([*fitted, *values]))
-    cells = values.merge(fitted.drop(columns="points", errors="ignore"), "left", labels)[order]
-    msd = movies.headed(cell_msd(data))
-    return {"cells": cells, "cell_msd": msd[msd["pairs"] > 0], "movies": movies.headed(movies.table(by_movie))}
+def headed(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with its `attrs["units"]` in the headers."""
+    return table.rename(columns={name: f"{name} [{unit}]" for name, unit in table.attrs.get("units", {}).items()})
 
 
-def _across(msd: pd.DataFrame) -> pd.DataFrame:
-    """The MSDs with a row for each track and a column for each lag, as a spreadsheet plots them."""
+def measured(found: Measurement | None) -> pd.DataFrame:
+    """The values of each condition, and then those of its replicates."""
+    columns = (*GROUPS[:2], "quantity", "value", "low", "high", "unit", "lags", "resolved", "well", "phase")
+    if found is None:
+        return pd.DataFrame(columns=columns)
+    about = {name: (each.unit_in(found.units), each.times(found.lags)) for name, each in QUANTITIES.items()}
+    rows = [
+        (*x.group[:2], x.quantity, x.value, x.low, x.high, *about[x.quantity], x.resolved, *x.group[2:])
+        for x in found.values
+        if x.quantity in about
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def effects(found: Iterable[Effect]) -> pd.DataFrame:
+    """Those that answer the experiment's question."""
+    columns = ("term", "quantity", "scale", "estimate", "low", "high", "clear", "p_increase")
+    return pd.DataFrame([[getattr(each, name) for name in columns] for each in found if each.asked], columns=columns)
+
+
+def directed_contrasts(results: Results) -> pd.DataFrame:
+    """The effects of conditions on velocity."""
+    axes, unit = {each.name: axis for axis, each in VELOCITIES.items()}, "/".join(results.units)
+    rows = [
+        (x.term, x.reference, axes[x.quantity], x.estimate, x.low, x.high, x.p_increase, unit, x.design, x.replicates)
+        for x in results.effects
+        if x.reference is not None and x.quantity in axes
+    ]
+    columns = (
+        "condition",
+        "reference",
+        "axis",
+        "difference",
+        "low",
+        "high",
+        "p_increase",
+        "unit",
+        "design",
+        "replicates",
+    )
+    return pd.DataFrame(rows, columns=columns)
+
+
+def dose_response(study: Study) -> pd.DataFrame:
+    """The curves, with the median of each estimate under its name and its interval beside it."""
+    rows = [
+        (x.series, x.quantity, x.outcome == "resolved", x.outcome, *(end for name in CURVE for end in getattr(x, name)))
+        for x in study.responses
+    ]
+    numbers = [name + end for name in CURVE for end in ("", "_low", "_high")]
+    return pd.DataFrame(rows, columns=["series", "quantity", "resolved", "outcome", *numbers])
+
+
+def diagnostics(results: Results) -> pd.DataFrame:
+    """A row for each cause."""
+    rows = [
+        (x.code, x.affects.value, x.conditions, x.text) for x in worded(results.diagnostics, len(results.conditions))
+    ]
+    return pd.DataFrame(rows, columns=["code", "affects", "conditions", "text"])
+
+
+def direction(found: Measurement | None) -> pd.DataFrame:
+    """The velocities of each condition, and the measures of a chemotaxis assay."""
+    rows: list[dict[str, Any]] = []
+    for each in found.conditions if found else ():
+        if found and each.direction:
+            for own in (found.of(each.name)[VELOCITIES[axis].name] for axis in each.direction.axes):
+                numbers = {
+                    "value": own.value,
+                    "low": own.low,
+                    "high": own.high,
+                    "unit": defined(own.quantity).unit_in(found.units),
+                }
+                rows.append({"condition": each.name, "measure": own.quantity, **numbers})
+            rows += [{"condition": each.name, **row} for row in each.direction.measures]
+    return _table(rows, ("condition", "measure", "value", "low", "high", "unit"))
+
+
+def headline(fits: Fits) -> pd.DataFrame:
+    """The estimates to quote, and whether they can be."""
+    rows = [
+        {"condition": each.condition, "parameter": name, **row, "model": each.model}
+        | {"converged": fits.quoted(each).converged, "adequate": each.headline_checks and each.headline_checks.adequate}
+        | {"resolved": each.comparison.resolved, "reproduces": each.reproduces}
+        for each in fits.verdicts
+        if not each.still
+        for name, row in each.headline.items()
+    ]
+    return _table(rows, ("condition", "parameter", *_ESTIMATE))
+
+
+def moving(estimates: pd.DataFrame) -> pd.Series:
+    """Which rows of `Fit.cells` are of cells that move. The estimates of a stuck one mean nothing."""
+    return estimates.get("stuck", pd.Series(0.0, estimates.index)) < 0.5
+
+
+def cell_values(results: Results) -> pd.DataFrame:
+    """Each cell's measured speed and, where a sound fit lets the cells differ, its own fitted speed and persistence."""
+    assert results.cells is not None
+    labels, units, fitted = list(results.cells.filter(_LABELS)), {movies.SPEED: "/".join(results.units)}, []
+    for each in results.fits.verdicts:
+        if each.estimates is not None and results.fits.quoted(each).converged:
+            names = [name for name in _OWN if name in Model.named(each.model).own]
+            fitted.append(each.estimates.loc[moving(each.estimates), [*labels, *names]])
+            units |= {name: each.estimates.attrs["units"][name] for name in names}
+    table = results.cells[labels].assign(**{movies.SPEED: results.cells["speed"]})
+    table = table.merge(pd.concat(fitted), "left", labels) if fitted else table
+    table.attrs["units"] = units
+    return table
+
+
+def by_movie(results: Results) -> pd.DataFrame:
+    """The median cell of each movie, and whether that is odd."""
+    if results.cells is None:
+        return pd.DataFrame(columns=["name", "cells"])
+    own = cell_values(results)
+    return movies.with_odd(movies.medians(own, {name: name for name in own.attrs["units"]}))
+
+
+def _cells(results: Results, tracks: Tracks) -> pd.DataFrame:
+    """Scripts may count on the order: labels, estimates under the headline model, measured values and variables."""
+    assert results.cells is not None
+    labels, fitted = list(tracks.labels), []
+    for each in (each for each in results.fits.verdicts if each.estimates is not None):
+        fitted.append(own := headed(each.estimates))
+        own.insert(len(labels), "model", each.model)
+        own.insert(len(labels) + 1, "converged", results.fits.quoted(each).converged)
+    estimates = pd.concat(fitted) if fitted else tracks.labels.assign(model=None, converged=None)
+    values = headed(results.cells)
+    table = values.merge(estimates.drop(columns="points", errors="ignore"), "left", labels)
+    table = table[list(dict.fromkeys([*estimates, *values]))]
+    return table.merge(tracks._described(), "left", labels, suffixes=("", " (variable)"))
+
+
+def across(msd: pd.DataFrame) -> pd.DataFrame:
+    """The cells' MSDs with a row for each track and a column for each lag, as a spreadsheet plots them."""
     if msd.empty:
         return msd
     lag, value = msd.columns[-3:-1]

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from prwv_infer.model import QUANTITIES
-from prwv_infer.report import style
+from prwv_infer.report.figures import style
 from prwv_infer.studies.ranks import LEVEL
 from prwv_infer.studies.scorecard import MOST_FAILED, Scorecard
 from prwv_infer.studies.trials import Study

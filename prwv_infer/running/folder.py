@@ -1,6 +1,5 @@
 """An output folder that knows which of its files are ours, so that a run can resume and harm nothing else."""
 
-import json
 import os
 import re
 import secrets
@@ -10,12 +9,11 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
 from prwv_infer.errors import InputError, require_count, warn
-from prwv_infer.files import require_replaceable, sweep, unwritable, withdrawn, write_json
+from prwv_infer.files import read_json, require_replaceable, sweep, unwritable, withdrawn, write_json
 from prwv_infer.running.workers import digest
 
 LEDGER = ".prwv-run.json"
@@ -28,15 +26,6 @@ def file_stem(*names: str | None) -> str:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     # The hash separates labels that differ only in case or in dropped characters, and avoids names such as NUL.
     return f"{re.sub(r'[^A-Za-z0-9+-]+', '_', plain).strip('_-+')[:60]}_{digest(*names)[:8]}".lstrip("_")
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    """The object in a JSON file; empty if there is none to be read."""
-    try:
-        content = json.loads(path.read_text("utf-8"))
-    except (OSError, ValueError):
-        return {}
-    return content if isinstance(content, dict) else {}
 
 
 @contextmanager

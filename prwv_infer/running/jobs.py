@@ -1,7 +1,6 @@
 """Fits as tasks: described in full beforehand, checked before any sampling, and kept on disk as they finish."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -129,9 +128,8 @@ def run_jobs(
     cores: int | None = None,
     executor: Any = None,
     progress: bool = False,
-    saving: Callable[[], AbstractContextManager[None]] = nullcontext,
 ) -> Iterator[tuple[Outcome, bool]]:
-    """Yield each job's outcome, and whether it was found at its path. New fits are saved first, within `saving`."""
+    """Yield each job's outcome, and whether it was found at its path. New fits are saved first."""
     missing = []
     for key, job in jobs.items():
         if paths and (saved := _saved(paths[key], job)):
@@ -147,8 +145,7 @@ def run_jobs(
         if outcome.error is None:
             outcome.value.run["job"] = jobs[outcome.key].key  # In place, since a copy would redo its diagnostics.
             if paths:  # Written here, so that workers need no shared disk.
-                with saving():
-                    outcome.value.save(paths[outcome.key], overwrite=True)
+                outcome.value.save(paths[outcome.key], overwrite=True)
         yield outcome, False
 
 

@@ -11,7 +11,8 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -144,13 +145,7 @@ def _on_executor(function: Callable[[Any], Any], tasks: Mapping[Any, Any], execu
 
 def _on_processes(function: Callable[[Any], Any], tasks: Mapping[Any, Any], processes: int) -> Iterator[Outcome]:
     """One pool per process, because a pool fails all its tasks when any of its workers dies."""
-    # Unlike multiprocessing, loky does not run the user's script again in each worker.
-    from loky import ProcessPoolExecutor
-
-    def start() -> Any:
-        return ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD, timeout=300)
-
-    pools = [start() for _ in range(processes)]
+    pools = [_process() for _ in range(processes)]
     waiting, idle, retried = deque(tasks), list(range(processes)), set()
     running: dict[Future[Any], tuple[Any, int]] = {}
     try:
@@ -160,7 +155,7 @@ def _on_processes(function: Callable[[Any], Any], tasks: Mapping[Any, Any], proc
                 try:
                     future = pools[slot].submit(_call, function, tasks[key])
                 except BrokenExecutor:  # Its worker died between tasks.
-                    pools[slot] = start()
+                    pools[slot] = _process()
                     future = pools[slot].submit(_call, function, tasks[key])
                 running[future] = key, slot
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -169,7 +164,7 @@ def _on_processes(function: Callable[[Any], Any], tasks: Mapping[Any, Any], proc
                 if not isinstance(future.exception(), BrokenExecutor):
                     yield _outcome(key, future)
                     continue
-                pools[slot] = start()
+                pools[slot] = _process()
                 if key in retried:
                     yield Outcome(key, error="Its process died twice, perhaps for lack of memory. Try fewer cores.")
                 else:
@@ -178,6 +173,43 @@ def _on_processes(function: Callable[[Any], Any], tasks: Mapping[Any, Any], proc
     finally:
         for slot, pool in enumerate(pools):
             pool.shutdown(kill_workers=slot not in idle)
+
+
+@contextmanager
+def helper(warm_up: Callable[[], None], cores: int | None) -> Iterator[Callable[..., Callable[[], Any]]]:
+    """Yield a function that starts a call in a second process, and returns another that waits for its result.
+
+    That process begins with `warm_up`. With one core, or if it cannot start or dies, the same call is made here.
+    """
+    pool = None
+    with suppress(OSError, AssertionError, NotImplementedError):  # A daemon, for one, may have no children.
+        if usable_cores(cores) > 1 and (started := _process()).submit(warm_up):
+            pool = started
+
+    def start(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        call = partial(function, *arguments)
+        try:  # Pickled now, since the arguments may change while the pool's own thread gets round to it.
+            future = pool and pool.submit(_unpickle_and_call, cloudpickle.dumps(call))
+        except BrokenExecutor:
+            return call
+        return lambda: call() if not future or isinstance(future.exception(), BrokenExecutor) else future.result()
+
+    try:
+        yield start
+    finally:
+        if pool:
+            pool.shutdown(kill_workers=True)
+
+
+def _unpickle_and_call(call: bytes) -> Any:
+    return pickle.loads(call)()
+
+
+def _process() -> Any:
+    # Unlike multiprocessing, loky does not run the user's script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    return ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD, timeout=300)
 
 
 def _serve(parent: int) -> None:

@@ -1,36 +1,19 @@
 """Where a run works and what it keeps on the way, so that running again takes up where it stopped."""
 
 import os
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
 
 from prwv_infer.errors import InputError
-from prwv_infer.inference.result import Fit, load
-from prwv_infer.running.folder import Folder, file_stem, read_json
-from prwv_infer.running.jobs import Job, run_jobs
-from prwv_infer.running.workers import Outcome
+from prwv_infer.files import read_json
+from prwv_infer.results.state import STATE
+from prwv_infer.running.folder import Folder, file_stem
 
 TABLES = (
     *("measured", "effects", "headline", "parameters", "cells", "cell_msd", "movies", "comparison", "contrasts"),
-    *("replicates", "direction", "directed_contrasts", "dose_response"),
+    *("replicates", "direction", "directed_contrasts", "dose_response", "diagnostics"),
 )
-RESULTS = ("results.json", *(f"{name}.csv" for name in TABLES), "tables.xlsx", "report.html", "figures")
+RESULTS = ("results.json", STATE, *(f"{name}.csv" for name in TABLES), "tables.xlsx", "report.html", "figures")
 CONTRAST = "fits/contrast.json"
-_MOST_IN_HAND = 1500  # Cells, over all the fits that are kept in memory. Each has a likelihood for every draw.
-# A fit's condition, its replicate if it has one of its own, and its model.
-type Key = tuple[str | None, ...]
-
-
-class Failure(NamedTuple):
-    """What could not be done, and why."""
-
-    stage: str
-    error: str
-    condition: str | None = None
-    replicate: str | None = None
-    model: str | None = None
 
 
 def file_name(*names: str | None, ending: str = "nc") -> str:
@@ -55,16 +38,11 @@ def output_folder(path: str | os.PathLike[str], overwrite: bool) -> Folder:
 
 
 class Workspace:
-    """A run's folder, seed and processors, the files that it has `used`, and its `failures`."""
+    """A run's folder and seed, the files that it has `used`, and where it may `say` how far it has got."""
 
-    def __init__(
-        self, folder: Folder, seed: int, cores: int | None, executor: Any, say: Callable[[str], None] | None
-    ) -> None:
-        self.folder, self.seed, self.cores, self.executor = folder, seed, cores, executor
+    def __init__(self, folder: Folder, seed: int, say: Callable[[str], None] | None) -> None:
+        self.folder, self.seed, self.used = folder, seed, set[str]()
         self.say, self.shown = say or (lambda line: None), say is not None
-        self.used: set[str] = set()
-        self.failures: list[Failure] = []
-        self._in_hand: dict[Key, Fit] = {}
         folder.require_replaceable(RESULTS)
         self.claim([*RESULTS, CONTRAST])
 
@@ -72,26 +50,3 @@ class Workspace:
         """Record files as this run's before they are written."""
         self.folder.claim(files, self.seed)
         self.used |= set(files)
-
-    def fit(self, jobs: Mapping[Key, Job]) -> Iterator[Outcome]:
-        """Make and save those fits that the folder lacks, and yield the outcomes of all as they arrive."""
-        self.claim([file_name(*key) for key in jobs])
-        paths = {key: self.folder.path / file_name(*key) for key in jobs}
-        saving = partial(self.folder.replacing, RESULTS)
-        outcomes = run_jobs(jobs, paths, cores=self.cores, executor=self.executor, progress=self.shown, saving=saving)
-        counts = Counter[str]()
-        for (key, fit, error), kept in outcomes:
-            if error is None:
-                cells = sum(len(each.tracks or ()) for each in (fit, *self._in_hand.values()))
-                self._in_hand |= {key: fit} if cells <= _MOST_IN_HAND else {}
-            else:
-                self.failures.append(Failure("fit", error, key[0], key[1] if key[2:] else None, key[-1]))
-                self.used.remove(file_name(*key))  # Anything there is from other data or settings.
-            counts["FAILED" if error else "kept from the earlier run" if kept else "made"] += 1
-            yield Outcome(key, fit, error)
-        if counts:
-            self.say(f"Fits: {', '.join(f'{count} {state}' for state, count in sorted(counts.items()))}")
-
-    def load(self, key: Key) -> Fit:
-        """A fit that this run made or kept."""
-        return self._in_hand.get(key) or load(self.folder.path / file_name(*key))

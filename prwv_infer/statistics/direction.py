@@ -5,6 +5,7 @@ With a `direction`, the axes are "along", "across" and in 3-D "normal"; otherwis
 +y, which is clockwise on an image, where y points down.
 """
 
+import math
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import linalg, stats
+from scipy import special
 
 from prwv_infer.arrays import BoolArray, FloatArray
 from prwv_infer.errors import InputError, require_count
-from prwv_infer.statistics.measures import cell_measures, net_moves
+from prwv_infer.statistics.measures import net_moves, path_lengths
+from prwv_infer.statistics.pairs import ratio
 from prwv_infer.statistics.stage import Stage, frame_numbers
 from prwv_infer.tracks import Tracks
 
@@ -45,10 +47,10 @@ def parse_direction(value: str | ArrayLike, dims: int) -> FloatArray:
         vector = np.round([np.cos(np.radians(vector[0])), np.sin(np.radians(vector[0]))], 15) + 0.0
     if vector[dims:].any():
         raise InputError(f"The direction {value!r} points out of the tracks' {dims}-D space. Give one that lies in it.")
-    return np.append(vector, np.zeros(dims))[:dims] / linalg.norm(vector)
+    return np.append(vector, np.zeros(dims))[:dims] / math.hypot(*vector)
 
 
-def _axes(direction: ArrayLike | None, dims: int) -> tuple[list[str], FloatArray]:
+def axes_of(direction: ArrayLike | None, dims: int) -> tuple[list[str], FloatArray]:
     """Names, and unit vectors as rows. "Across" is a quarter turn from "along" in the x-y plane."""
     if direction is None:
         return list("xyz"[:dims]), np.eye(dims)
@@ -58,133 +60,117 @@ def _axes(direction: ArrayLike | None, dims: int) -> tuple[list[str], FloatArray
     return ["along", "across", "normal"][:dims], np.array([along, across, np.cross(along, across)])[:dims, :dims]
 
 
-class _Mean(NamedTuple):
-    """A mean velocity, its covariance, and how many cells of equal weight it is worth."""
+class Velocity(NamedTuple):
+    """A mean velocity, its covariance, and its worth in cells of equal weight. Under five give no covariance."""
 
     value: FloatArray
     covariance: FloatArray
     cells: float
 
+    @classmethod
+    def of(cls, net: FloatArray, durations: FloatArray) -> "Velocity":
+        """Total displacement over total time. Its error comes from the scatter of whole tracks."""
+        share, value = durations / durations.sum(), net.sum(axis=0) / durations.sum()
+        if len(net) < _LEAST_CELLS:
+            return cls(value, np.full((len(value), len(value)), np.nan), np.nan)
+        # A long track pulls the mean towards itself, which would hide part of its scatter.
+        scatter = (net - durations[:, None] * value) / durations.sum() / np.sqrt(1 - share)[:, None]
+        return cls(value, scatter.T @ scatter, 1 / np.sum(share**2))
 
-def _mean(net: FloatArray, durations: FloatArray) -> _Mean:
-    """Total displacement over total time. Its error comes from the scatter of whole tracks, whatever their motion."""
-    share, value = durations / durations.sum(), net.sum(axis=0) / durations.sum()
-    if len(net) < _LEAST_CELLS:
-        return _Mean(value, np.full((len(value), len(value)), np.nan), np.nan)
-    # A long track pulls the mean towards itself, which would hide part of its scatter.
-    scatter = (net - durations[:, None] * value) / durations.sum() / np.sqrt(1 - share)[:, None]
-    return _Mean(value, scatter.T @ scatter, 1 / np.sum(share**2))
+    @property
+    def p(self) -> float:
+        """Hotelling's test of a velocity of zero along all the axes; NaN if there are too few cells."""
+        if not (
+            np.isfinite(self.covariance).all() and 0 < (rank := np.linalg.matrix_rank(self.covariance)) < self.cells
+        ):
+            return np.nan
+        distance = self.value @ np.linalg.pinv(self.covariance) @ self.value
+        return special.fdtrc(rank, self.cells - rank, distance * (self.cells - rank) / (rank * (self.cells - 1)))
 
-
-def _stage_covariance(tracks: Tracks, stage: Stage) -> FloatArray:
-    """What the stage's shake and wander add to the covariance of the tracks' mean velocity."""
-    movie, names = tracks.movies()
-    variance = np.zeros(tracks.dims)
-    unsteady = set(stage.table.loc[(stage.table["shake"] > 0) | (stage.table["wander"] > 0), "movie"])
-    for index, name in ((index, name) for index, name in enumerate(names) if name in unsteady):
-        part, sizes = tracks.select(movie == index), stage.table[stage.table["movie"] == name]
-        frames = frame_numbers(part)
-        # A frame's offset counts once for each track that ends in it, and against each that starts in it.
-        ends = np.bincount(frames, np.diff(part.continues.astype(float), prepend=0))
-        variance += sizes["shake"].to_numpy() ** 2 * np.sum(ends**2)
-        variance += sizes["wander"].to_numpy() ** 2 * np.sum(np.cumsum(ends) ** 2)
-    return np.diag(variance) / tracks.durations.sum() ** 2
-
-
-def _hotelling(mean: _Mean) -> float:
-    """The p-value of a mean velocity of zero; NaN if there are too few cells."""
-    if not (np.isfinite(mean.covariance).all() and 0 < (rank := np.linalg.matrix_rank(mean.covariance)) < mean.cells):
-        return np.nan
-    distance = mean.value @ np.linalg.pinv(mean.covariance) @ mean.value
-    return stats.f.sf(distance * (mean.cells - rank) / (rank * (mean.cells - 1)), rank, mean.cells - rank)
+    def along(self, direction: ArrayLike | None = None) -> dict[str, tuple[float, float, float]]:
+        """By axis, the velocity and the ends of Student's 95% interval."""
+        names, axes = axes_of(direction, len(self.value))
+        half = special.stdtrit(self.cells - 1, 0.975) * np.sqrt(np.abs(np.diag(axes @ self.covariance @ axes.T)))
+        return {name: (x, x - h, x + h) for name, x, h in zip(names, (axes @ self.value).tolist(), half, strict=True)}
 
 
-def has_direction(net: FloatArray, durations: FloatArray) -> bool:
-    """Whether tracks with these net moves and durations clearly share a velocity, be it the cells' or the stage's."""
-    return bool(_hotelling(_mean(net, durations)) < ALPHA)
+class MeanVelocity:
+    """Gives the mean velocity of any of some tracks, with their movies pooled and the error that their stage adds.
 
-
-def _table(mean: _Mean, tracks: Tracks, direction: ArrayLike | None) -> pd.DataFrame:
-    """Student's intervals, and Hotelling's test of all axes at once."""
-    names, axes = _axes(direction, tracks.dims)
-    value, error = axes @ mean.value, np.sqrt(np.abs(np.diag(axes @ mean.covariance @ axes.T)))
-    half, p = stats.t.ppf(0.975, mean.cells - 1) * error, _hotelling(mean)
-    columns = {"velocity": value, "error": error, "low": value - half, "high": value + half}
-    table = pd.DataFrame({"axis": names, **columns, "freedom": mean.cells - 1, "p": p})
-    table = table.assign(clear=p < ALPHA, cells=len(tracks))
-    table.attrs["units"] = dict.fromkeys(columns, "/".join(tracks.units))
-    return table
-
-
-def mean_velocity(tracks: Tracks, stage: Stage, direction: ArrayLike | None = None) -> pd.DataFrame:
-    """Mean velocity of the cells in view, with the movies pooled. `tracks` may be a selection of those of `stage`.
-
-    One row per `axis`: `velocity`, its standard `error` with its degrees of `freedom`, the 95% interval `low` to
-    `high`, and `cells`. `p` and `clear` test all axes at once. With fewer than five cells there is no interval or test.
-    The answer holds for these movies, not for new ones, and a steady drift of the stage counts as velocity: see
-    `against_stuck`.
+    It holds for these movies, not for new ones, and a steady drift of the stage counts too: see `against_stuck`.
     """
-    mean = _mean(net_moves(tracks), tracks.durations)
-    return _table(mean._replace(covariance=mean.covariance + _stage_covariance(tracks, stage)), tracks, direction)
+
+    def __init__(self, tracks: Tracks, stage: Stage) -> None:
+        self._net, self._durations, self._movie = net_moves(tracks), tracks.durations, tracks.movies()[0]
+        self._unsteady = {i: each for i, each in enumerate(stage.movies) if each.shake.any() or each.wander.any()}
+        self._ends = np.zeros((2, len(tracks)), dtype=np.int64)  # Each track's first frame and its last.
+        for index in self._unsteady:
+            part = tracks.select(own := self._movie == index)
+            self._ends[:, own] = frame_numbers(part)[[part.offsets[:-1], part.offsets[1:] - 1]]
+
+    def __call__(self, cells: BoolArray) -> Velocity:
+        mean, variance = Velocity.of(self._net[cells], self._durations[cells]), np.zeros(self._net.shape[1])
+        for index in self._unsteady.keys() & set(self._movie[cells].tolist()):
+            first, last = self._ends[:, cells & (self._movie == index)]
+            # A frame's offset counts once for each track that ends in it, and against each that starts in it.
+            ends, offsets = np.bincount(last) - np.bincount(first, minlength=last.max() + 1), self._unsteady[index]
+            variance += offsets.shake**2 * np.sum(ends**2) + offsets.wander**2 * np.sum(np.cumsum(ends) ** 2)
+        return mean._replace(covariance=mean.covariance + np.diag(variance) / self._durations[cells].sum() ** 2)
 
 
-def movie_velocities(tracks: Tracks, stage: Stage, direction: ArrayLike | None = None) -> pd.DataFrame:
-    """`mean_velocity` of each movie, after a column `movie`."""
-    movie, names = tracks.movies()
-    parts = {name: mean_velocity(tracks.select(movie == index), stage, direction) for index, name in enumerate(names)}
-    return pd.concat(parts, names=["movie"]).reset_index(level=0).reset_index(drop=True)
-
-
-def stuck_cells(stage: Stage) -> BoolArray:
+def stuck_cells(tracks: Tracks) -> BoolArray:
     """Which tracks only wobble around one spot of the dish, which may itself drift steadily through the view."""
-    tracks = stage.tracks
-    movie, cell = tracks.movies()[0], tracks.cell
-    owner, elapsed, step = tracks.steps()
-    centred = pd.DataFrame(np.column_stack([tracks.t, tracks.positions]))
-    t, places = np.hsplit((centred - centred.groupby(cell).transform("mean")).to_numpy(), [1])
-
-    rounding = 1e-24 * np.bincount(cell, np.sum(tracks.positions**2, axis=1))  # The spread of a track that is frozen.
+    movie, first, lengths = tracks.movies()[0], tracks.offsets[:-1], tracks.lengths
+    (_, elapsed, step), points = tracks.steps(), np.column_stack([tracks.t, tracks.positions])
+    points -= np.repeat(points[first], lengths, axis=0)  # This leaves a frozen track exactly 0.
+    t, places = np.hsplit(points - np.repeat(np.add.reduceat(points, first) / lengths[:, None], lengths, axis=0), [1])
+    rounding = 1e-24 * np.add.reduceat(tracks.positions**2, first).sum(axis=1)
 
     def still(velocity: FloatArray) -> BoolArray:
-        spread = np.bincount(cell, np.sum((places - t * velocity[cell]) ** 2, axis=1))
-        steps = np.bincount(owner, np.sum((step - elapsed[:, None] * velocity[owner]) ** 2, axis=1))
-        return (tracks.lengths >= _STUCK_POINTS) & (spread <= _STUCK_SPREAD * steps + rounding)
+        spread = np.add.reduceat((places - t * np.repeat(velocity, lengths, axis=0)) ** 2, first).sum(axis=1)
+        squares = (step - elapsed[:, None] * np.repeat(velocity, lengths - 1, axis=0)) ** 2
+        steps = np.add.reduceat(squares, first - np.arange(len(tracks))).sum(axis=1)
+        return (lengths >= _STUCK_POINTS) & (spread <= _STUCK_SPREAD * steps + rounding)
 
     # A very persistent cell also keeps to a straight line, but only stuck cells all keep to the same one.
-    slopes = np.add.reduceat(t * places, tracks.offsets[:-1]) / np.add.reduceat(t**2, tracks.offsets[:-1])
-    straight = still(slopes)
+    slopes = np.add.reduceat(t * places, first) / np.add.reduceat(t**2, first)
+    if (straight := still(slopes)).sum() < _LEAST_CELLS:
+        return np.zeros(len(tracks), dtype=bool)
     common = pd.DataFrame(np.where(straight[:, None], slopes, np.nan)).groupby(movie).transform("median").to_numpy()
     stuck = straight & still(common)
     return stuck & (np.bincount(movie, stuck) >= np.maximum(np.bincount(movie, straight) / 2, _LEAST_CELLS))[movie]
 
 
-def against_stuck(stage: Stage, stuck: BoolArray, direction: ArrayLike | None = None) -> pd.DataFrame | None:
-    """The velocity of the stuck cells, and that of the others relative to them, which no drift of the stage explains.
+class Anchored(NamedTuple):
+    """The velocity of the stuck cells, that of the others `relative` to them, and the number of those `others`."""
 
-    Columns as for `mean_velocity`, after `of`, which is "stage" or "cells". Only movies with five cells of each kind
-    count, each by its moving cells' time in view. The result is None if there are none.
+    stage: Velocity
+    relative: Velocity
+    others: int
+
+
+def against_stuck(tracks: Tracks, stuck: BoolArray, cells: BoolArray) -> Anchored | None:
+    """The velocity of some `cells` over the dish, which no drift of the stage explains. Give the tracks of `Stage`.
+
+    Only movies with five cells of each kind count, each by its moving cells' time in view. Without any it is None.
     """
-    tracks = stage.tracks
-    movie, net, durations = tracks.movies()[0], net_moves(tracks), tracks.durations
+    movie, stuck = tracks.movies()[0][cells], stuck[cells]
+    net, durations = net_moves(tracks)[cells], tracks.durations[cells]
     used = np.minimum(np.bincount(movie, stuck), np.bincount(movie, ~stuck)) >= _LEAST_CELLS
     if not used.any():
         return None
     weights = np.bincount(movie, durations * ~stuck)[used] / durations[used[movie] & ~stuck].sum()
 
-    def pooled(kind: BoolArray) -> _Mean:
+    def pooled(kind: BoolArray) -> Velocity:
         groups = (kind & (movie == index) for index in np.flatnonzero(used))
-        values, covariances, cells = zip(*(_mean(net[group], durations[group]) for group in groups), strict=True)
-        return _Mean(weights @ values, np.tensordot(weights**2, covariances, 1), 1 / np.sum(weights**2 / cells))
+        values, covariances, counts = zip(*(Velocity.of(net[group], durations[group]) for group in groups), strict=True)
+        return Velocity(weights @ values, np.tensordot(weights**2, covariances, 1), 1 / np.sum(weights**2 / counts))
 
     fixed, moving = pooled(stuck), pooled(~stuck)
     variances = np.array([np.trace(fixed.covariance), np.trace(moving.covariance)])
-    cells = variances.sum() ** 2 / np.sum(variances**2 / [fixed.cells, moving.cells])  # Welch's rule.
-    relative = _Mean(moving.value - fixed.value, moving.covariance + fixed.covariance, cells)
-    parts = {
-        "stage": _table(fixed, tracks.select(used[movie] & stuck), direction),
-        "cells": _table(relative, tracks.select(used[movie] & ~stuck), direction),
-    }
-    return pd.concat(parts, names=["of"]).reset_index(level=0).reset_index(drop=True)
+    count = variances.sum() ** 2 / np.sum(variances**2 / [fixed.cells, moving.cells])  # Welch's rule.
+    relative = Velocity(moving.value - fixed.value, moving.covariance + fixed.covariance, count)
+    return Anchored(fixed, relative, int(np.sum(used[movie] & ~stuck)))
 
 
 def without_creep(tracks: Tracks, stuck: BoolArray) -> Tracks:
@@ -221,15 +207,15 @@ def response_spread(tracks: Tracks, velocity: ArrayLike) -> Response:
         return Response(None, np.nan, np.nan, np.nan)
     first, last = tracks.offsets[:-1][long], tracks.offsets[1:][long] - 1
     part, movie = (_PART * (last - first)).astype(np.int64), tracks.movies()[0][long]
-    places, weights = tracks.positions @ _axes(velocity, tracks.dims)[1][:2].T, tracks.durations[long]
+    places, weights = tracks.positions @ axes_of(velocity, tracks.dims)[1][:2].T, tracks.durations[long]
     early, late = (
         pd.DataFrame((places[row + part] - places[row]) / (tracks.t[row + part] - tracks.t[row])[:, None])
         for row in (first, last - part)
     )
     along, across = np.prod([end - end.groupby(movie).transform("mean") for end in (early, late)], axis=0).T
-    mean = _mean(((along - across) * weights)[:, None], weights)
+    mean = Velocity.of(((along - across) * weights)[:, None], weights)
     variance, error = mean.value[0], np.sqrt(mean.covariance[0, 0])
-    sure, half = stats.t.isf([ALPHA, 0.025], mean.cells - 1) * error
+    sure, half = special.stdtrit(mean.cells - 1, [1 - ALPHA, 0.975]) * error
     spread, low, high = np.sqrt(np.maximum([variance, variance - half, variance + half], 0)).tolist()
     alike = False if variance > sure else True if high < _ALIKE * np.linalg.norm(velocity) else None
     return Response(alike, spread, low, high)
@@ -243,27 +229,27 @@ def chemotaxis(tracks: Tracks, direction: ArrayLike | None = None) -> pd.DataFra
     `rayleigh_p` tests whether the end points' angles in the x-y plane are uniform. Every cell counts the same however
     long its track, unless its value is undefined. The 95% intervals and the test take no account of the stage.
     """
-    names, axes = _axes(direction, tracks.dims)
-    ends, cells = net_moves(tracks) @ axes.T, cell_measures(tracks)
-    values = pd.concat(
-        [
-            pd.DataFrame(ends, columns=names).div(cells["path_length"], axis=0).add_prefix("forward_index_"),
-            pd.DataFrame(ends, columns=names).add_prefix("centre_of_mass_"),
-            cells["straightness"].rename("directness"),
-        ],
-        axis=1,
-    )
-    mean, half = values.mean(), stats.t.ppf(0.975, values.count() - 1) * values.sem()
-    table = pd.DataFrame({"value": mean, "low": mean - half, "high": mean + half, "cells": values.count()})
-    table.loc["centre_of_mass_length"] = np.linalg.norm(ends.mean(axis=0)), np.nan, np.nan, len(ends)
+    names, axes = axes_of(direction, tracks.dims)
+    ends, path = net_moves(tracks) @ axes.T, path_lengths(tracks)
+
+    def mean(values: FloatArray, unit: str = "") -> tuple[float, float, float, int, str]:
+        count = len(values := values[~np.isnan(values)])
+        middle = values.mean() if count else np.nan
+        half = special.stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan
+        return middle, middle - half, middle + half, count, unit
+
+    rows = {f"forward_index_{name}": mean(ratio(end, path)) for name, end in zip(names, ends.T, strict=True)}
+    rows |= {f"centre_of_mass_{name}": mean(end, tracks.units.space) for name, end in zip(names, ends.T, strict=True)}
+    rows["directness"] = mean(ratio(np.linalg.norm(ends, axis=1), path))
+    rows["centre_of_mass_length"] = math.hypot(*ends.mean(axis=0)), np.nan, np.nan, len(ends), tracks.units.space
     if tracks.dims > 1:
         angles = _end_angles(tracks)
         n, resultant = len(angles), np.abs(np.exp(1j * angles).sum())
         # Zar's approximation (Biostatistical Analysis), which holds for few cells too.
         p = np.exp(np.sqrt(1 + 4 * n + 4 * (n**2 - resultant**2)) - 1 - 2 * n) if n else np.nan
-        table.loc["rayleigh_p"] = p, np.nan, np.nan, n
-    table["unit"] = np.where(table.index.str.startswith("centre"), tracks.units.space, "")
-    return table.astype({"cells": int}).rename_axis("measure")
+        rows["rayleigh_p"] = p, np.nan, np.nan, n, ""
+    index = pd.Index(rows, name="measure")
+    return pd.DataFrame(list(rows.values()), index, ["value", "low", "high", "cells", "unit"])
 
 
 def rose(tracks: Tracks, bins: int = 36) -> pd.DataFrame:

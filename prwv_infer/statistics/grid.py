@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.tracks import Tracks
@@ -92,7 +92,7 @@ def clicks(tracks: Tracks, pitch: float | None) -> Clicks:
         pixels = np.linalg.norm(np.rint(plane / track_pitches(tracks, pitch)[cell, None]), axis=1)
     between = pixels[1:-1][(cell[:-2] == cell[2:]) & (pixels[:-2] >= 2) & (pixels[2:] >= 2)]
     zeros, singles, odds = np.sum(between == 0), np.sum(between == 1), _ZERO_ODDS / (2 * plane.shape[1])
-    p = float(stats.binom.sf(zeros - 1, zeros + singles, odds / (1 + odds)))
+    p = float(special.bdtrc(zeros - 1, zeros + singles, odds / (1 + odds)))
     excess = float(max(zeros - odds * singles, 0) / max(len(between), 1))
     threshold = float(np.quantile(length[pixels > 0], 0.01)) if pixels.any() else np.nan
     return Clicks(p < _ALPHA and excess > _LEAST_EXCESS, float(np.mean(pixels == 0)), excess, threshold, p)

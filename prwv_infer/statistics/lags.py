@@ -1,5 +1,7 @@
 """Each track's frame interval, and the lags worth measuring at."""
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,10 +12,17 @@ from prwv_infer.tracks import Tracks
 TOLERANCE = 0.05
 _EVERY_FRAME_UP_TO = 50
 _LEAST_OWN_BEAT = 10  # So many steps are not all multiples of several frames through gaps alone.
+_INTERVALS: WeakKeyDictionary[Tracks, FloatArray] = WeakKeyDictionary()
 
 
 def frame_intervals(tracks: Tracks) -> FloatArray:
     """The time between frames for each track: its movie's, unless it plainly keeps a different beat."""
+    if tracks not in _INTERVALS:  # Nearly every statistic asks for them.
+        _INTERVALS[tracks] = _frame_intervals(tracks)
+    return _INTERVALS[tracks].copy()
+
+
+def _frame_intervals(tracks: Tracks) -> FloatArray:
     steps = np.diff(tracks.t)[tracks.continues[:-1]]
     count = tracks.lengths - 1
     movie, names = tracks.movies()

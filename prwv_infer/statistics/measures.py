@@ -14,6 +14,22 @@ def net_moves(tracks: Tracks) -> FloatArray:
     return tracks.positions[tracks.offsets[1:] - 1] - tracks.positions[tracks.offsets[:-1]]
 
 
+def from_start(tracks: Tracks, count: int) -> pd.DataFrame:
+    """Tracks taken evenly from the list and moved to a common start: labels, and then x and y, or in 1-D time and x."""
+    chosen = tracks.select(np.linspace(0, len(tracks) - 1, min(count, len(tracks))).round().astype(int))
+    points = np.column_stack([chosen.t, chosen.positions])
+    points -= points[chosen.offsets[chosen.cell]]
+    names = [f"Time [{tracks.units.time}]", *(f"{axis} [{tracks.units.space}]" for axis in "xy")]
+    shown = (0, 1) if tracks.dims == 1 else (1, 2)
+    return chosen.labels.iloc[chosen.cell].assign(**{names[at]: points[:, at] for at in shown}).reset_index(drop=True)
+
+
+def path_lengths(tracks: Tracks) -> FloatArray:
+    """The sum of the lengths of each track's steps."""
+    cell, _, step = tracks.steps()
+    return np.bincount(cell, np.linalg.norm(step, axis=1))
+
+
 def _msd_exponents(tracks: Tracks) -> FloatArray:
     longest = np.maximum(tracks.durations / 4, 3 * frame_intervals(tracks)) * 1.001
     plan = LagPlan(tracks, default_lags(tracks, longest=longest.max()))

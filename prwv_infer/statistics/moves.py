@@ -1,39 +1,16 @@
-"""The moves of each cell over one interval, and the sums that speed, persistence and displacement are made from."""
-
-from typing import NamedTuple
+"""The moves of each cell over one interval, and the sums by cell that the measured quantities are made from."""
 
 import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import FloatArray, IntArray
-from prwv_infer.statistics.direction import has_direction
+from prwv_infer.statistics.direction import ALPHA, Velocity
 from prwv_infer.statistics.lags import frame_intervals
 from prwv_infer.statistics.measures import net_moves
 from prwv_infer.statistics.pairs import ratio
 from prwv_infer.tracks import Tracks
 
 _LEAST_COMPANY = 10  # With fewer cells in a frame, taking their mean away would tie them too closely together.
-
-
-class Sums(NamedTuple):
-    """By cell. `products` and `pairs` have a column for each lag from 0 intervals on.
-
-    Attributes:
-        path, time: The lengths and the durations of its steps over one interval.
-        distance, moves: The lengths and the number of its moves over the last lag.
-        products, pairs: The dot products of its steps, less any shared velocity, and their number.
-    """
-
-    path: FloatArray
-    time: FloatArray
-    distance: FloatArray
-    moves: FloatArray
-    products: FloatArray
-    pairs: FloatArray
-
-    def of(self, cells: np.ndarray) -> "Sums":
-        """Those of some of the cells."""
-        return Sums(*(part[cells] for part in self))
 
 
 class Moves:
@@ -44,6 +21,7 @@ class Moves:
 
     def __init__(self, tracks: Tracks, interval: float, reach: int) -> None:
         own, self._tracks, self._cell = frame_intervals(tracks), tracks, tracks.cell
+        self.reach = reach
         self._stride = np.maximum(np.round(interval / own), 1).astype(np.int64)[self._cell]
         # All the tracks lie on one line of frames, with more room between them than any lag can span.
         room = (reach + 2) * int(self._stride.max())
@@ -66,8 +44,28 @@ class Moves:
         """For each point, the row of its track that lies so many intervals later; -1 if there is none."""
         return self._row[self._frame + lag * self._stride]
 
-    def _by_cell(self, values: np.ndarray) -> FloatArray:
+    def by_cell(self, values: np.ndarray) -> FloatArray:
+        """The sum of a value for each point over each track."""
         return np.add.reduceat(values, self._tracks.offsets[:-1], dtype=float)
+
+    def over(self, positions: FloatArray, lag: int) -> FloatArray:
+        """The move from each point over `lag` intervals; 0 if it has none."""
+        later = self._later(lag)
+        return (positions.take(later, axis=0) - positions) * (later >= 0)[:, None]
+
+    def distances(self, positions: FloatArray, lag: int) -> FloatArray:
+        """By cell, the sum of the lengths of its moves over `lag` intervals."""
+        moves = self.over(positions, lag)
+        return self.by_cell(np.sqrt(np.einsum("ij,ij->i", moves, moves)))
+
+    def counts(self, lag: int) -> FloatArray:
+        """By cell, the number of its moves over `lag` intervals."""
+        return self.by_cell(self._later(lag) >= 0)
+
+    @property
+    def times(self) -> FloatArray:
+        """By cell, the sum of the durations of its steps over one interval."""
+        return self.by_cell(self._elapsed)
 
     def own_steps(self, positions: FloatArray) -> FloatArray:
         """The step from each point, less what its cell shares with others; 0 if it has none.
@@ -75,7 +73,7 @@ class Moves:
         That is any clear mean velocity, and the mean step of its frame. A shaking stage would otherwise give all the
         cells the same error, which resampling them cannot show.
         """
-        steps, offsets = (positions[self._end] - positions) * self._stepped[:, None], self._tracks.offsets
+        steps, offsets = self.over(positions, 1), self._tracks.offsets
         net, time = positions[offsets[1:] - 1] - positions[offsets[:-1]], self._tracks.durations
         velocities = _totals(self._group, net) / _totals(self._group, time[:, None]) * (self._group > 0)[:, None]
         steps -= velocities[self._cell] * self._elapsed[:, None]
@@ -90,21 +88,13 @@ class Moves:
         """By cell, the sum of the dot products of `own_steps` that are `lag` intervals apart, and their number."""
         later = self._later(lag)
         paired = self._stepped & (later >= 0) & self._stepped[later]
-        return self._by_cell(np.einsum("ij,ij->i", steps, steps[later]) * paired), self._by_cell(paired)
+        return self.by_cell(np.einsum("ij,ij->i", steps, steps.take(later, axis=0)) * paired), self.by_cell(paired)
 
     def held(self, positions: FloatArray, lag: int) -> FloatArray:
         """By cell, the share of its moves over `lag` intervals that are exactly zero."""
         later = self._later(lag)
         zero = (positions[later] == positions).all(axis=1) & (later >= 0)
-        return self._by_cell(zero) / np.maximum(self._by_cell(later >= 0), 1)
-
-    def sums(self, positions: FloatArray, span: int, lags: int) -> Sums:
-        """The sums for any positions on these times, with moves over `span` intervals and products up to `lags`."""
-        far, steps = self._later(span), self.own_steps(positions)
-        path, distance = (np.linalg.norm(positions[end] - positions, axis=1) * (end >= 0) for end in (self._end, far))
-        products, pairs = zip(*(self.products(steps, lag) for lag in range(lags + 1)), strict=True)
-        totals = [self._by_cell(values) for values in (path, self._elapsed, distance, far >= 0)]
-        return Sums._make([*totals, np.column_stack(products), np.column_stack(pairs)])
+        return self.by_cell(zero) / np.maximum(self.counts(lag), 1)
 
 
 def cell_weights(squares: FloatArray, counts: FloatArray) -> FloatArray:
@@ -130,8 +120,8 @@ def _directed_groups(tracks: Tracks) -> IntArray:
     """
     (movie, names), net, durations = tracks.movies(), net_moves(tracks), tracks.durations
     members = np.split(np.argsort(movie, kind="stable"), np.cumsum(np.bincount(movie))[:-1])
-    clear = np.array([has_direction(net[own], durations[own]) for own in members])
+    clear = np.array([Velocity.of(net[own], durations[own]).p < ALPHA for own in members])
     group = np.where(clear[movie], movie + 1, 0)
-    if (rest := group == 0).any() and has_direction(net[rest], durations[rest]):
+    if (rest := group == 0).any() and Velocity.of(net[rest], durations[rest]).p < ALPHA:
         group[rest] = len(names) + 1
     return group

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,30 @@ from prwv_infer.arrays import FloatArray
 from prwv_infer.errors import require_count
 
 RESAMPLES = 1000
-_BLOCK = 2_000_000
+_BLOCK = 100_000  # Picks at a time, which then stay in the processor's cache.
+
+
+class Estimate(NamedTuple):
+    """A measured `value`, its 95% interval, and its standard `error`, which for a ratio is that of its logarithm.
+
+    One that is not resolved has no value, and a bound in `low` or `high` if the data give any.
+    """
+
+    value: float
+    low: float = np.nan
+    high: float = np.nan
+    error: float = np.nan
+
+    @classmethod
+    def of(cls, rows: FloatArray, widening: float, ratio: bool) -> "Estimate":
+        """From the data's value and then those of the resamples, whose scatter is multiplied by `widening`."""
+        value, others = float(rows[0]), rows[1:][rows[1:] > 0] if ratio else rows[1:][np.isfinite(rows[1:])]
+        if not ((value > 0 or not ratio) and widening > 0 and len(others)):
+            return cls(value)
+        middle = np.median(others)
+        draws = value * (others / middle) ** widening if ratio else value + widening * (others - middle)
+        low, high = np.quantile(draws, [0.025, 0.975])
+        return cls(value, low, high, (np.log(high / low) if ratio else high - low) / (2 * 1.96))
 
 
 def resampled(sums: FloatArray, resamples: int, rng: np.random.Generator) -> FloatArray:
@@ -18,7 +42,8 @@ def resampled(sums: FloatArray, resamples: int, rng: np.random.Generator) -> Flo
     rows = max(_BLOCK // size, 1)
     for done in range(0, resamples, rows):
         picks = rng.integers(size, size=(min(rows, resamples - done), size))
-        totals.append(np.array([np.bincount(row, minlength=size) for row in picks], dtype=float) @ sums)
+        picks += size * np.arange(len(picks))[:, None]
+        totals.append(np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(float) @ sums)
     return np.vstack(totals)
 
 

@@ -7,7 +7,7 @@ Cells are counted, and not pooled, so that one which slips to another slice does
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.tracks import Tracks
@@ -44,9 +44,9 @@ def idle_axes(tracks: Tracks, least: FloatArray | float = _ROUNDING) -> BoolArra
     rounding = variance.sum(axis=0) < _ROUNDING**2 * variance.sum(axis=0).max()
     wide = variance >= np.maximum(least, _ROUNDING) ** 2 * variance.max(axis=1, keepdims=True)
     counts = np.sum((variance[long] > _BEYOND_NOISE * noise[long]) & wide[long], axis=0)
-    if stats.binom.cdf(0, counts.max(), _USUAL) > _ALPHA:
+    if special.bdtr(0, counts.max(), _USUAL) > _ALPHA:
         return rounding if rounding.any() and long.any() else None
-    return rounding | ((counts < _FEW * counts.max()) & (stats.binom.cdf(counts, counts.max(), _USUAL) < _ALPHA))
+    return rounding | ((counts < _FEW * counts.max()) & (special.bdtr(counts, counts.max(), _USUAL) < _ALPHA))
 
 
 def lines(tracks: Tracks) -> tuple[Line, bool | None]:

@@ -7,7 +7,7 @@ bias if it does not average out over them, and each has its own if the first hal
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from prwv_infer.tracks import Tracks
 
@@ -41,7 +41,8 @@ def circling(tracks: Tracks) -> Circling | None:
         return np.bincount(cell, turns.imag * chosen, len(tracks))[used] / np.bincount(cell, chosen, len(tracks))[used]
 
     def clear(values: np.ndarray) -> bool:
-        return bool(values.mean() > stats.t.isf(_ALPHA, len(values) - 1) * stats.sem(values))
+        freedom = len(values) - 1
+        return bool(values.mean() > special.stdtrit(freedom, 1 - _ALPHA) * values.std() / np.sqrt(freedom))
 
     whole, cosine = mean_sine(np.ones(len(cell))), float(turns.real.mean())
     # Turns that share a point share its error, so the halves are kept apart.

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from prwv_infer.files import atomic
+from prwv_infer.files import atomic, read_json
 from prwv_infer.model.priors import Priors
-from prwv_infer.running.folder import Folder, locked, read_json
+from prwv_infer.running.folder import Folder, locked
 from prwv_infer.running.jobs import Job
 from prwv_infer.running.workers import Outcome, digest, run_tasks
 from prwv_infer.studies.trials import Study, Trial, run_trial

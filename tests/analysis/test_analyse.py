@@ -26,7 +26,7 @@ def walks(seed=1, **given):
 def no_report():
     """The page takes longer to draw than these fits do to run."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("prwv_infer.report.write_report", lambda folder: folder / "report.html")
+        patch.setattr("prwv_infer.report._draw", lambda results, folder: {})
         yield
 
 

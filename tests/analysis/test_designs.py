@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import prwv_infer as prwv
-from prwv_infer.assessment import measurement
+from prwv_infer.analysis import experiment
 from prwv_infer.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::prwv_infer.PrwvWarning")
@@ -45,7 +45,7 @@ def test_two_factors_through_the_command(fields, tmp_path, capsys):
     printed, result = capsys.readouterr(), prwv.Analysis(out)
     assert printed.out.startswith("KO responds less to field than WT in velocity along x")
     assert "per 100 V/m of field" in result.findings[0]
-    assert "Overall, speed is not clearly different in KO" in result.findings[0]
+    assert "Overall, speed is not clearly different in KO" in result.findings[1]
     assert "--design" not in printed.err
     velocity = result.tables["effects"].query("quantity == 'velocity_x'").set_index("term")
     for term, truth in {"genotype[KO]": 0, "field": 0.0018, "genotype[KO]:field": -0.0012}.items():
@@ -177,7 +177,7 @@ def test_single_dishes_say_what_they_cannot_show():
     ],
 )
 def test_a_design_that_cannot_be_estimated_is_refused_before_any_work(options, words, tmp_path, monkeypatch):
-    monkeypatch.delattr(measurement, "Moves")
+    monkeypatch.delattr(experiment, "measure")
     dishes = [
         {"genotype": genotype, "clone": clone, "field": field, "age": field or "", "replicate": day, "batch": day}
         for genotype, clone, fields in (("WT", "x", (0, 1, 3)), ("KO", "y", (1, 2)))

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scenes import scene, truth
+from stages import codes, prepared
 
 import prwv_infer as prwv
-from prwv_infer.analysis.experiment import prepare
-from prwv_infer.analysis.options import Options
 from prwv_infer.assessment.lasting import lasting
 from prwv_infer.cli import main
+from prwv_infer.measurement.inspection import Inspection
 
 QUICK = {"seed": 1, "draws": 500, "cores": 1, "progress": False}
 
@@ -20,7 +20,7 @@ QUICK = {"seed": 1, "draws": 500, "cores": 1, "progress": False}
 @pytest.fixture(scope="module", autouse=True)
 def no_report():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("prwv_infer.report.write_report", lambda folder: folder / "report.html")
+        patch.setattr("prwv_infer.report._draw", lambda results, folder: {})
         yield
 
 
@@ -29,8 +29,7 @@ def saved(folder):
 
 
 def corrected(tracks, without=()):
-    experiment = prepare(tracks, Options(without=without))
-    return [each.outcome or each.kind for each in (*experiment.corrections, *experiment.conditions[None].doubts)]
+    return list(prepared(tracks, without=without).recipe.corrections)
 
 
 def holds_the_truth(verdict, name):
@@ -62,7 +61,8 @@ def test_each_scene_gets_its_own_correction(name, expected):
 
 def test_clicks_are_named_and_corrections_can_be_refused():
     clicked = scene("clicks+pauses", 1, pixel=1)
-    assert corrected(clicked) == ["pixels", "clicks"]
+    assert corrected(clicked) == ["pixels"]
+    assert "hand_tracked" in codes(clicked)
     assert "Clicks or whole pixels" in repr(prwv.check(prwv.fit(clicked, "prw+pixels", **QUICK), replicates=60))
     assert corrected(scene("dead+drift", 1), ["stuck", "states", "outliers", "axis"]) == ["drift"]
 
@@ -142,9 +142,9 @@ def test_the_slower_state_is_called_slow_even_if_it_gets_further():
 
 def test_stuck_cells_in_one_movie_do_not_make_it_speak_for_the_others():
     movies = [scene(name, 1, cells=50).to_frame().assign(replicate=name) for name in ("dead+creep", "drift")]
-    (part,) = prepare(prwv.read_tracks(pd.concat(movies)), Options(["prw"])).conditions.values()
-    assert not part.heading.creeps
-    assert part.heading.velocity()["cells"].tolist() == [90, 90]
+    heading = Inspection(prwv.read_tracks(pd.concat(movies))).heading
+    assert not heading.creeps
+    assert heading.whole.cells == pytest.approx(90)
 
 
 def test_short_tracks_cannot_show_that_a_difference_lasts():

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scenes import scene
+from stages import prepared
 
 import prwv_infer as prwv
-from prwv_infer.analysis.experiment import prepare
-from prwv_infer.analysis.options import Options
+from prwv_infer.analysis.models import FitOptions
 from prwv_infer.analysis.pipeline import condition_jobs
 from prwv_infer.inference import fitting
 from prwv_infer.inference.cells import all_cells
@@ -23,7 +23,7 @@ WALK = {"v0": 3, "tau_p": 9, "noise": 0.5, "dt": 2}
 @pytest.fixture(scope="module", autouse=True)
 def no_report():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("prwv_infer.report.write_report", lambda folder: folder / "report.html")
+        patch.setattr("prwv_infer.report._draw", lambda results, folder: {})
         yield
 
 
@@ -40,7 +40,7 @@ def two_time_scales(dt, seed):
 
 def test_what_one_condition_needs_every_condition_gets():
     tracks = joined(control=scene("plain", 1, cells=40), dying=scene("dead", 2), pulled=scene("drift", 3, cells=40))
-    jobs = condition_jobs(prepare(tracks, Options()), 1)
+    jobs = condition_jobs(prepared(tracks), 1)
     models = ["prw+drift+stuck", "prw-v+drift+stuck", "full+drift+stuck"]
     assert list(jobs) == [(name, model) for name in tracks.conditions for model in models]
     held = {name: jobs[name, models[-1]].options["priors"]["drift"][0] for name in ("control", "pulled")}
@@ -49,15 +49,15 @@ def test_what_one_condition_needs_every_condition_gets():
 
 
 def test_a_value_for_a_parameter_that_the_defaults_lack_adds_its_model():
-    assert [model.name for model in Options(fitting={"speed_spread": 0.3}).settings()][3:] == ["prw-s"]
+    assert [model.name for model in FitOptions(fitting={"speed_spread": 0.3}).settings()][3:] == ["prw-s"]
 
 
 def test_cells_with_two_time_scales_do_not_change_with_the_frame_interval(tmp_path):
     tracks = joined(control=two_time_scales(1, 1), coarse=two_time_scales(5, 3))
     result = prwv.analyse(tracks, tmp_path / "common", **QUICK)
     assert result.contrast.changes == {"coarse": "none"}
-    assert "Speed over 5 min" in result._repr_html_()
-    assert "compared at a common frame interval of 5 min" in result.methods
+    assert "over 5 min" in result._repr_html_()
+    assert "All movies were analysed at an interval of 5 min" in result.methods
     table = result.headline.pivot(index="parameter", columns="condition", values="median")
     ratios = result.contrast.table.set_index("parameter")["ratio"][table.index]
     np.testing.assert_allclose(ratios, table["coarse"] / table["control"], rtol=0.002)
@@ -89,7 +89,7 @@ def test_thinning_keeps_the_frames_that_the_filter_keeps():
 def test_a_condition_too_short_for_the_common_interval_is_refused():
     tracks = joined(brief=prwv.simulate(**WALK, cells=9, frames=9, seed=1), slow=scene("plain", 1, cells=9, dt=60))
     with pytest.raises(prwv.InputError, match=r"no track of brief is long enough.*--without interval"):
-        prepare(tracks, Options())
+        prepared(tracks)
 
 
 @pytest.mark.parametrize(

@@ -5,16 +5,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from stages import codes, prepared
 
 import prwv_infer as prwv
 from prwv_infer import machine
-from prwv_infer.analysis.experiment import prepare
-from prwv_infer.analysis.options import Options
-from prwv_infer.assessment.findings import Finding
 from prwv_infer.cli import main
-from prwv_infer.report import recipe, verdicts
+from prwv_infer.findings import Finding
+from prwv_infer.report.sentences import recipe, verdicts
 from prwv_infer.running.folder import locked
-from prwv_infer.statistics.quality import data_warnings
 from prwv_infer.statistics.turning import circling
 
 pytestmark = pytest.mark.filterwarnings("ignore::prwv_infer.PrwvWarning")
@@ -36,9 +34,9 @@ def test_a_coarse_grid_is_not_interpolation_but_filled_gaps_are():
     walk = prwv.simulate(v0=3, tau_p=30, cells=20, frames=40, dt=2, seed=1).positions.reshape(20, 40, 2) @ [1, 1j]
     clicked = 3 * np.round(walk / 3)
     assert np.mean(np.diff(clicked, 2) == 0) > 0.08
-    assert not any("interpolation" in text for text in data_warnings(tracks_of(clicked)))
+    assert "interpolated" not in codes(tracks_of(clicked))
     walk[:, 1:-1:4] = (walk[:, :-2:4] + walk[:, 2::4]) / 2
-    assert any("interpolation" in text for text in data_warnings(tracks_of(walk)))
+    assert "interpolated" in codes(tracks_of(walk))
 
 
 @pytest.mark.parametrize("numbered", [True, False])
@@ -60,18 +58,17 @@ def test_two_intervals_in_one_condition_are_named_as_such():
         prwv.simulate(v0=1, tau_p=10, noise=0.3, cells=40, frames=60, dt=dt, seed=dt).to_frame() for dt in (1, 5)
     )
     tracks = prwv.read_tracks(pd.concat([fine, coarse.assign(track="b" + coarse["track"])]))
-    experiment = prepare(tracks, Options(None, [], [], {}))
+    experiment = prepared(tracks)
     assert recipe.interval(experiment.selection[0]).startswith("The movies have a frame every 1 or 5 min")
     assert not experiment.corrections
-    assert not prepare(tracks, Options(None, [], ["interval"], {})).corrections
+    assert not prepared(tracks, without=["interval"]).corrections
 
 
 @pytest.mark.parametrize(("radians", "shared"), [(0.4, True), (-0.4, True), (0.4 * (-1) ** np.arange(40), False)])
 def test_cells_that_circle_are_told_so_and_nothing_else(radians, shared):
     tracks = turning(radians)
     assert circling(tracks) == (pytest.approx(np.degrees(radians if shared else 0.4), rel=0.15), shared)
-    (warning,) = data_warnings(tracks)
-    assert warning.startswith("The cells circle")
+    assert codes(tracks) == ["circling"]
     fit = prwv.fit(tracks, "prw", seed=1, progress=False)
     assert prwv.compare([fit]).changes_in_time is None
     assert not any(word in " ".join(prwv.check(fit, replicates=60).sentences) for word in ("states", "Smoothed"))
@@ -112,7 +109,7 @@ def test_prw_v_is_not_both_the_best_and_no_better_than_prw():
 
 def test_the_next_run_clears_what_a_killed_one_left(tmp_path):
     (figures := tmp_path / "figures").mkdir()
-    for name in (".0123456789ab.partial.svg", "mine.partial.svg"):
+    for name in (".0123456789ab.partial.svg", ".0123456789ab.old.csv", "mine.partial.svg"):
         (figures / name).touch()
     with locked(tmp_path):
         assert [path.name for path in figures.iterdir()] == ["mine.partial.svg"]

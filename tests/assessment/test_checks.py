@@ -14,7 +14,7 @@ from prwv_infer.assessment.checking.checks import simulated_positions
 from prwv_infer.assessment.checking.measures import PERCENTILES, SummaryStatistics
 from prwv_infer.files import strict
 from prwv_infer.report.checks import Checks
-from prwv_infer.report.wording import say
+from prwv_infer.report.sentences.wording import say
 from prwv_infer.simulation import simulate_like
 
 WALK = {"v0": 3.7, "tau_p": 9.49, "dt": 2, "noise": 0.5}

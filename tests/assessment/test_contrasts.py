@@ -9,11 +9,12 @@ from scipy import stats
 
 import prwv_infer as prwv
 from prwv_infer.analysis.contrasts import assemble
-from prwv_infer.assessment.conditions.ratios import Replicate
-from prwv_infer.assessment.conditions.reference import chosen_reference
+from prwv_infer.assessment.ratios import Replicate
+from prwv_infer.designs.reference import chosen_reference
 from prwv_infer.files import strict
+from prwv_infer.measurement.values import Group
 from prwv_infer.report.contrasts import Contrast
-from prwv_infer.report.wording import say
+from prwv_infer.report.sentences.wording import say
 
 NORMAL = stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
 
@@ -27,12 +28,17 @@ def replicate(v0, persistence, diffusion=None, **flags):
     )
 
 
+def assembled(replicates, reference, paired=True):
+    dishes = {Group(*dish): each for dish, each in replicates.items()}
+    return assemble(dishes, reference, model=prwv.Model(), units=("um", "min"), seed=1, paired=paired).contrast
+
+
 def of_days(days, speed=1.0, persistence=1.0, *, paired=True, **flags):
     replicates = {("control", str(i)): replicate(3 * day, 10) for i, day in enumerate(days)}
     replicates |= {
         ("drug", str(i)): replicate(3 * day * speed, 10 * persistence, **flags) for i, day in enumerate(days)
     }
-    return assemble(replicates, "control", model=prwv.Model(), units=("um", "min"), seed=1, paired=paired)
+    return assembled(replicates, "control", paired)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +71,7 @@ def test_single_dishes_give_the_plain_ratio_and_a_warning():
     expected = 0.8 * np.exp(np.array([0, -1.96, 1.96]) * 0.02 * np.sqrt(2))
     assert [row.ratio, row.low, row.high] == pytest.approx(expected, rel=2e-3)
     assert (row.design, row.p_increase) == ("single", pytest.approx(0))
-    assert "these dishes only" in result.warnings[0]
+    assert "With one dish for each condition" in result.warnings[0]
 
 
 @pytest.mark.parametrize("days", [[1], [1, 1.1, 0.9]])
@@ -101,7 +107,7 @@ def test_replicates_pair_by_label_and_none_is_dropped():
     replicates = {("c", label): replicate(3 * day, 10) for label, day in days.items()}
     replicates |= {("d", label): replicate(2.4 * days[label], 10) for label in "321"}
     replicates |= {("e", "1"): replicate(1.5 * days["1"], 10)}  # Against all the controls it would be 0.23.
-    result = assemble(replicates, "c", model=prwv.Model(), units=("um", "min"), seed=1, paired=True)
+    result = assembled(replicates, "c")
     speeds = result.table.query("parameter == 'v0'")
     assert speeds["ratio"].tolist() == pytest.approx([0.8, 0.5], rel=0.01)
     assert speeds["design"].tolist() == ["paired", "paired"]
@@ -112,7 +118,7 @@ def test_a_screen_lists_no_well_for_a_reference_that_is_low_by_chance():
     scores = stats.norm.ppf((np.arange(23) + 0.5) / 23)
     replicates = {(f"well {i}", None): replicate(3 * np.exp(0.02 * z), 10) for i, z in enumerate(scores)}
     replicates |= {("DMSO", None): replicate(3 * np.exp(-0.05), 10), ("hit", None): replicate(6, 10)}
-    result = assemble(replicates, "DMSO", model=prwv.Model(), units=("um", "min"), seed=1, paired=True)
+    result = assembled(replicates, "DMSO")
     assert {name: change for name, change in result.changes.items() if change != "none"} == {"hit": "speed"}
 
 

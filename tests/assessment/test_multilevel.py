@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from prwv_infer.assessment.conditions import pymc_model
-from prwv_infer.assessment.conditions.design import Design, Quantity, Reading
-from prwv_infer.assessment.conditions.dose import log_response
-from prwv_infer.assessment.conditions.effects import _curve
-from prwv_infer.assessment.conditions.question import Series
+from prwv_infer.designs import pymc_model
+from prwv_infer.designs.design import Design, Reading, Readings
+from prwv_infer.designs.dose import log_response
+from prwv_infer.designs.effects import _curve
+from prwv_infer.designs.question import Series
 from prwv_infer.inference.sampling.nuts import run_nuts
+from prwv_infer.measurement.values import Group
 
 
 def donors(seed=1):
@@ -21,7 +22,7 @@ def donors(seed=1):
     pairs = [(donor, day) for donor in range(5) for day in range(4) if (donor + day) % 4]
     donor, day = np.array(pairs).T
     age = 20.0 + 12 * donor
-    design = Design([(str(a), str(b)) for a, b in pairs], np.column_stack([age**0, age]), ["age"], True)
+    design = Design([Group(str(a), str(b)) for a, b in pairs], np.column_stack([age**0, age]), ["age"], True)
     values = -0.01 * age + 0.2 * rng.normal(size=4)[day] + 0.1 * rng.normal(size=5)[donor]
     errors = rng.uniform(0.01, 0.08, len(age))
     values += np.hypot(errors, 0.07) * rng.normal(size=len(age))
@@ -29,14 +30,14 @@ def donors(seed=1):
 
 
 def series(response, seed=1, doses=(0, 0.1, 0.3, 1, 3, 10, 30, 100)):
-    rng, levels = np.random.default_rng(seed), {(str(dose), day): str(dose) for dose in doses for day in "abc"}
+    rng, levels = np.random.default_rng(seed), {Group(str(dose), day): str(dose) for dose in doses for day in "abc"}
     days = dict(zip("abc", 0.2 * rng.normal(size=3), strict=True))
     readings = {
-        (dose, day): Reading(np.log(response(float(dose))) + days[day] + 0.04 * rng.normal(), 0.02)
-        for dose, day in levels
+        Group(dose, day): Reading(np.log(response(float(dose))) + days[day] + 0.04 * rng.normal(), 0.02)
+        for dose, day, *_ in levels
     }
     design = Design.of_levels(levels, str(doses[0]), True)
-    return design, *_curve(Series(None, design, np.repeat(doses, 3).astype(float)), Quantity(readings, "", True))
+    return design, *_curve(Series(None, design, np.repeat(doses, 3).astype(float)), Readings(readings, True))
 
 
 def test_the_grid_matches_dense_algebra():
@@ -60,7 +61,9 @@ def test_many_precise_pairs_give_students_interval():
     rng = np.random.default_rng(2)
     values = rng.normal(size=40) + 0.1 * rng.normal(size=(2, 40)) + [[0], [0.3]]
     readings = {
-        (name, str(day)): Reading(x, 1e-3) for name, own in zip("ab", values, strict=True) for day, x in enumerate(own)
+        Group(name, str(day)): Reading(x, 1e-3)
+        for name, own in zip("ab", values, strict=True)
+        for day, x in enumerate(own)
     }
     design = Design.of_conditions(list(readings), "a", True)
     found, student = design.effects(design.model(readings)), stats.ttest_rel(*values[::-1]).confidence_interval()
@@ -71,23 +74,26 @@ def test_both_kinds_of_model_match_nuts():
     (design, linear), (doses, curve, _) = donors(), series(lambda dose: 1 - 0.6 * dose / (dose + 2))
     flat = Design(doses.dishes, curve.rest.matrix, [], True)
     blocks = {
-        "a": pymc_model.Block.of(linear, design, design.dishes),
-        "b": pymc_model.Block.of(curve, flat, flat.dishes),
+        "a": pymc_model.Block.of("a", linear, design, design.dishes),
+        "b": pymc_model.Block.of("b", curve, flat, flat.dishes),
     }
     model, exact = pymc_model.pymc_model(blocks), pymc_model.inference_data(blocks)["posterior"]
-    nuts = run_nuts(model, draws=1500, chains=2, cores=1, seed=1, progress=False, target_accept=0.95)["posterior"]
+    # A seed does not fix these chains: code from the cache rounds its last bit unlike code that was just compiled.
+    nuts = run_nuts(model, draws=500, chains=8, cores=1, seed=1, progress=False, target_accept=0.98)["posterior"]
     assert set(exact.data_vars) == {variable.name for variable in model.unobserved_RVs}
     levels = (0.5, 0.025, 0.975)
     quantiles = {name: exact[name].quantile(levels, ("chain", "draw")) for name in exact.data_vars}
     # The tables come from the grid itself, and not from those draws.
-    quantiles["b_half_dose"][:] = list(curve.estimate("half_dose").values())
+    quantiles["b_half_dose"][:] = list(curve.estimate("half_dose"))
     quantiles["a_effects"][:, 1] = np.ravel(design.effects(linear)[:3])
     scores = []
     for name, level in itertools.product(quantiles, levels):
-        below = (nuts[name] < quantiles[name].sel(quantile=level)).mean(("chain", "draw"))
+        below = (nuts[name] < quantiles[name].sel(quantile=level)).mean("draw")
         draws = az.ess(nuts, var_names=[name], method="quantile", prob=level)[name]
-        scores += list(np.ravel((below - level) / np.sqrt(level * (1 - level) * (1 / draws + 1 / 4000))))
-    assert np.abs(scores).max() < 4
+        # A chain can stall where a standard deviation is small, which only the scatter between chains shows in full.
+        variance = np.maximum(level * (1 - level) / draws, below.var("chain", ddof=1) / 8) + level * (1 - level) / 4000
+        scores += list(np.ravel((below.mean("chain") - level) / np.sqrt(variance)))
+    assert np.abs(scores).max() < stats.norm.isf(0.001 / 2 / len(scores))
     assert np.sqrt(np.mean(np.square(scores))) < 1.4
 
 
@@ -110,12 +116,12 @@ def test_only_a_response_with_a_plateau_gets_a_half_dose(response, outcome):
     found = [series(response, seed)[1:] for seed in range(3)]
     assert sum(own == outcome for _, own in found) >= 2
     for name, truth in {"half_dose": 3, "hill": 2, "largest_ratio": 2}.items() if outcome == "resolved" else ():
-        assert sum(curve.estimate(name)["low"] < truth < curve.estimate(name)["high"] for curve, _ in found) >= 2
+        assert sum(curve.estimate(name).low < truth < curve.estimate(name).high for curve, _ in found) >= 2
 
 
 def test_a_donors_dishes_do_not_count_as_donors():
     rng, covered = np.random.default_rng(3), 0
-    dishes = [(str(donor), f"{donor}-{dish}") for donor in range(8) for dish in range(6)]
+    dishes = [Group(str(donor), f"{donor}-{dish}") for donor in range(8) for dish in range(6)]
     age = np.repeat(np.arange(8.0), 6)
     design = Design(dishes, np.column_stack([age**0, age]), ["age"], True)
     for _ in range(40):

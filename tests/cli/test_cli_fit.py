@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import prwv_infer as prwv
-from prwv_infer.analysis.options import model_settings
+from prwv_infer.analysis.models import model_settings
 from prwv_infer.cli import main
 from prwv_infer.inference import fitting
 from prwv_infer.running.folder import locked
@@ -49,7 +49,7 @@ def tracks(tmp_path):
 @pytest.fixture
 def no_report(monkeypatch):
     """The page takes longer to draw than these fits do to run."""
-    monkeypatch.setattr("prwv_infer.report.write_report", lambda folder: folder / "report.html")
+    monkeypatch.setattr("prwv_infer.report._draw", lambda results, folder: {})
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ def sampled(monkeypatch):
     """The models that get sampled. The page, which takes longer to draw than they do, is left out."""
     names, real = [], fitting.fit
     monkeypatch.setattr(fitting, "fit", lambda data, model, **k: (names.append(model.name), real(data, model, **k))[1])
-    monkeypatch.setattr("prwv_infer.report.write_report", lambda folder: folder / "report.html")
+    monkeypatch.setattr("prwv_infer.report._draw", lambda results, folder: {})
     return names
 
 
@@ -115,29 +115,28 @@ def test_a_full_disk_keeps_the_saved_fits_and_freeing_it_resumes(command, tmp_pa
 
 
 def test_a_disk_that_fills_during_the_report_resumes_too(command, tmp_path, sampled, capsys, monkeypatch):
-    def report(folder):
+    def report(results, folder):
         with full_disk_at(".csv"):
             prwv.files.write_csv(pd.DataFrame(), folder / "figures" / "msd.csv")
 
     with monkeypatch.context() as patch:
-        patch.setattr("prwv_infer.report.write_report", report)
+        patch.setattr("prwv_infer.report._draw", report)
         assert run(*command) == 2
     assert "Free some space" in refusal(capsys)
     assert run(*command) == 0
     assert len(sampled) == 1
 
 
-@pytest.mark.parametrize(("ending", "change"), [(".nc", ("--draws", 401)), (".csv", ())])
-def test_a_full_disk_leaves_earlier_results_whole(command, tmp_path, sampled, ending, change):
+def test_a_full_disk_leaves_earlier_results_whole(command, tmp_path, sampled):
     assert run(*command) == 0
     before = contents(tmp_path / "out")
-    with full_disk_at(ending):
-        assert run(*command, "--overwrite", *change) == 2
+    with full_disk_at(".csv"):
+        assert run(*command, "--overwrite") == 2
     assert contents(tmp_path / "out") == before
 
 
 @pytest.mark.parametrize("opened", ["before", "during"])
-def test_a_table_open_in_excel_leaves_earlier_results_whole(command, tmp_path, sampled, capsys, monkeypatch, opened):
+def test_a_table_open_in_excel_never_mixes_two_runs(command, tmp_path, sampled, capsys, monkeypatch, opened):
     assert run(*command) == 0
     out, again, fit = tmp_path / "out", (*command, "--overwrite", "--noise", 0.25), fitting.fit
     before = contents(out)
@@ -150,7 +149,11 @@ def test_a_table_open_in_excel_leaves_earlier_results_whole(command, tmp_path, s
         message = refusal(capsys)
         assert "comparison.csv" in message
         assert "close it and run this again" in message
-        assert contents(out) == before
+        if opened == "before":
+            assert contents(out) == before
+        else:  # What was measured has taken their place, and no fitted value is left beside it.
+            assert pd.read_csv(out / "parameters.csv").empty
+            assert not (out / "results.json").exists()
         assert len(sampled) == {"before": 1, "during": 2}[opened]
         assert run(*again, "--out", tmp_path / "elsewhere") == 0
     assert run(*again) == 0

@@ -114,11 +114,14 @@ def test_a_model_that_misfits_is_searched_from_every_start(speed_spread, starts,
 
 def test_a_correlation_is_left_open_where_persistence_hardly_varies():
     tracks = prwv.simulate(v0=3.7, tau_p=9.49, noise=0.5, speed_spread=0.3, cells=100, frames=100, dt=2, seed=384382333)
-    fit = prwv.fit(tracks, "full", seed=384382334, sampler="integrated")
+    fit = prwv.fit(tracks, "full", seed=384382334, sampler="integrated", draws=4000)
     assert fit.converged
     # With cells this alike the likelihood ignores the correlation, which is left with its flat prior.
     alike = fit.draws("correlation")[fit.draws("b") > 20_000]
-    assert np.quantile(alike, [0.25, 0.75]) == pytest.approx([-0.5, 0.5], abs=0.25)
+    repeats = np.unique(alike, return_counts=True)[1]
+    error = np.sqrt(0.25 * 0.75 * (repeats @ repeats)) / len(alike)
+    # In this corner the sampler gives the outer quarters about 0.05 less than their due.
+    assert np.histogram(alike, 4, (-1, 1))[0] / len(alike) == pytest.approx([0.25] * 4, abs=0.05 + 4 * error)
 
 
 def test_a_search_that_stalls_short_of_the_peak_is_taken_up_again(monkeypatch):

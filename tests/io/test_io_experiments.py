@@ -147,7 +147,7 @@ def test_inspect_describes_warns_and_writes(tmp_path, capsys):
     out, err = capsys.readouterr()
     for words in ("tidy table", "x = u", "3 in 2-D", "um and min", "29 to 30", "1 in 1 of the tracks", "1 of 4 tracks"):
         assert words in out
-    assert "exactly zero" in err
+    assert "of the steps are zero" in err
     assert (tmp_path / "out.csv").read_text().startswith("track,frame,t [min],x [um],y [um]\n")
     assert main(command) == 2
     assert main([*command, "--overwrite"]) == 0

@@ -6,7 +6,7 @@ import pytest
 from walks_for_io import by_track, quietly, said, tidy
 
 from prwv_infer import InputError
-from prwv_infer.statistics.quality import data_warnings
+from prwv_infer.measurement.quality import diagnose
 
 
 def spots(interval=1.0, space="micron", time="sec", seed=0):
@@ -16,7 +16,7 @@ def spots(interval=1.0, space="micron", time="sec", seed=0):
 
 
 def warned(tracks, words):
-    return any(words in text for text in data_warnings(tracks))
+    return any(words in each.details[0].text for each in diagnose(tracks) if each.code == "file_in_doubt")
 
 
 def paths(tracks):

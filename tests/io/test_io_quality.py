@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.ndimage import uniform_filter1d
+from stages import codes
 from walks_for_io import quietly, walks
 
-from prwv_infer.statistics.quality import data_warnings
+from prwv_infer.measurement.quality import diagnose
+from prwv_infer.report.sentences.cautions import worded
 
 
 def lose(positions, share, seed=0):
@@ -19,9 +21,9 @@ def lose(positions, share, seed=0):
 )
 def test_sound_tracks_get_no_warning(shape, cells):
     positions = walks(*shape, **cells)
-    assert data_warnings(quietly(positions)) == []
+    assert codes(quietly(positions)) == []
     if len(positions) > 1:
-        assert data_warnings(quietly(lose(positions, 0.2))) == []
+        assert codes(quietly(lose(positions, 0.2))) == []
 
 
 def mislinked(positions):
@@ -44,42 +46,41 @@ def fragmented(positions):
     return positions
 
 
-FAULTS = {
-    "exactly zero": lambda positions: np.round(positions / 12),
-    "whole pixels": lambda positions: np.round(positions / 3) * 0.65,
-    "--cut-jumps": mislinked,
-    "--min-extent": with_debris,
-    "--with drift": lambda positions: positions + 3 * np.arange(60)[:, None],
-    "stage shakes": lambda positions: positions + np.random.default_rng(1).normal(size=(60, 2)) * 2,
-    "interpolation": interpolated,
-    "smoothed": lambda positions: uniform_filter1d(positions, 3, axis=1)[:, 1:-1],
-    "noise outweighs": lambda _: walks(noise=9),
-    "hardly correlated": lambda _: walks(tau=0.1, noise=0),
-    "fewer than 10 points": fragmented,
-}
+FAULTS = [
+    ("coarse_pixels", lambda positions: np.round(positions / 12)),
+    ("coarse_pixels", lambda positions: np.round(positions / 3) * 0.65),
+    ("mislinks", mislinked),
+    ("stationary_cells", with_debris),
+    ("shared_direction", lambda positions: positions + 3 * np.arange(60)[:, None]),
+    ("stage_shakes", lambda positions: positions + np.random.default_rng(1).normal(size=(60, 2)) * 2),
+    ("interpolated", interpolated),
+    ("smoothed", lambda positions: uniform_filter1d(positions, 3, axis=1)[:, 1:-1]),
+    ("steps_reverse", lambda _: walks(noise=9)),
+    ("steps_uncorrelated", lambda _: walks(tau=0.1, noise=0)),
+    ("short_tracks", fragmented),
+    ("no_motion", lambda _: np.ones((5, 30, 2))),
+]
 
 
-@pytest.mark.parametrize("words", FAULTS)
-def test_each_fault_gets_its_warning(words):
-    found = data_warnings(quietly(FAULTS[words](walks())))
-    assert len(found) == 1
-    assert words in found[0]
+@pytest.mark.parametrize(("code", "fault"), FAULTS)
+def test_each_fault_gets_its_diagnostic_and_its_words(code, fault):
+    found = diagnose(quietly(fault(walks())))
+    assert [each.code for each in found] == [code]
+    assert "{" not in worded(found)[0].text
 
 
-@pytest.mark.parametrize(
-    ("words", "remedy"), [("--cut-jumps", {"cut_jumps": True}), ("--min-extent", {"min_extent": 5})]
-)
-def test_the_remedy_removes_the_warning(words, remedy):
-    assert data_warnings(quietly(FAULTS[words](walks()), **remedy)) == []
+@pytest.mark.parametrize(("fault", "remedy"), [(mislinked, {"cut_jumps": True}), (with_debris, {"min_extent": 5})])
+def test_the_remedy_removes_the_warning(fault, remedy):
+    assert codes(quietly(fault(walks()), **remedy)) == []
 
 
-def test_cells_that_never_move():
-    (found,) = data_warnings(quietly(np.ones((5, 30, 2))))
-    assert "No cell ever moves" in found
-
-
-def test_conditions_with_one_fault_share_a_sentence():
+def test_conditions_with_one_fault_share_a_caution():
     sets = {"a{}": mislinked(walks()), "fine": walks(seed=1), "c": mislinked(walks(seed=2))}
     table = pd.concat(quietly(positions).to_frame().assign(condition=name) for name, positions in sets.items())
-    (found,) = data_warnings(quietly(table))
-    assert "(a{}: 10 of 3,540; c: 10 of 3,540)" in found
+    found = diagnose(quietly(table))
+    assert [(each.condition, each.numbers) for each in found] == [
+        (x, {"count": 10, "steps": 3540}) for x in ("a{}", "c")
+    ]
+    (caution,) = worded(found, 3)
+    assert caution.conditions == ("a{}", "c")
+    assert "a{}, c: 10 of 3,540." in caution.details

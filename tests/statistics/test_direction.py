@@ -10,13 +10,18 @@ from scipy import integrate, special, stats
 
 from prwv_infer.errors import InputError
 from prwv_infer.statistics import direction
-from prwv_infer.statistics.stage import Stage, stage_motion
+from prwv_infer.statistics.stage import Offsets, Stage, stage_motion
 from prwv_infer.tracks import Tracks
 
 
-def known_stage(tracks, shake=0.0, wander=0.0):
-    table = pd.DataFrame({"movie": np.repeat(tracks.movies()[1], tracks.dims), "shake": shake, "wander": wander})
-    return Stage(False, table, tracks)
+def velocity(tracks, shake=0.0, wander=0.0):
+    """That of all the cells, on a stage that is known."""
+    offsets = Offsets(0, *np.outer([shake, wander, 0, 0], np.ones(tracks.dims)))
+    return direction.MeanVelocity(tracks, Stage([offsets] * len(tracks.movies()[1]), tracks))(everyone(tracks))
+
+
+def everyone(tracks):
+    return np.ones(len(tracks), dtype=bool)
 
 
 def from_paths(paths):
@@ -31,8 +36,8 @@ def test_equal_tracks_on_a_line_give_students_test():
     tracks = scene("drift", 0, 12, 20, dims=1)
     paths = tracks.positions.reshape(12, 20)
     expected = stats.ttest_1samp((paths[:, -1] - paths[:, 0]) / 38, 0)
-    row = direction.mean_velocity(tracks, known_stage(tracks)).iloc[0]
-    assert row[["low", "high", "p"]].tolist() == pytest.approx([*expected.confidence_interval(), expected.pvalue])
+    found = velocity(tracks)
+    assert [*found.along()["x"][1:], found.p] == pytest.approx([*expected.confidence_interval(), expected.pvalue])
 
 
 @pytest.mark.parametrize(
@@ -40,45 +45,43 @@ def test_equal_tracks_on_a_line_give_students_test():
 )
 def test_calibration(name, shake, wander):
     scenes = (scene(name, seed, 30, 10, shake=shake, wander=wander, drift=0.4) for seed in range(150))
-    table = pd.concat(direction.mean_velocity(tracks, known_stage(tracks, shake, wander)) for tracks in scenes)
-    covered = np.sum((table["low"] < 0.4) & (table["high"] > 0.4))
-    assert stats.binomtest(covered, len(table), 0.95).pvalue > 0.005
+    covered = [
+        low < 0.4 < high for tracks in scenes for _, low, high in velocity(tracks, shake, wander).along().values()
+    ]
+    assert stats.binomtest(sum(covered), len(covered), 0.95).pvalue > 0.005
 
 
 def test_axes_turn_with_the_direction_and_movies_are_kept_apart():
     tracks = scene("drift", 0, 60, 50, dims=3)
     tracks = replace(tracks, labels=tracks.labels.assign(movie=np.repeat(["a", "b"], 30)))
-    stage = known_stage(tracks)
-    plain, turned = direction.mean_velocity(tracks, stage), direction.mean_velocity(tracks, stage, 90)
-    x, y, z = plain["velocity"]
-    assert turned["velocity"].tolist() == pytest.approx([y, -x, z])
-    assert turned["clear"].all()
-    movies = direction.movie_velocities(tracks, stage)
-    assert movies["movie"].tolist() == [*"aaabbb"]
-    assert movies.groupby("axis")["velocity"].mean().tolist() == pytest.approx([x, y, z])
+    found, mean = velocity(tracks), direction.MeanVelocity(tracks, stage_motion(tracks))
+    x, y, z = found.value
+    assert [own[0] for own in found.along(90).values()] == pytest.approx([y, -x, z])
+    assert found.p < direction.ALPHA
+    first = np.arange(60) < 30
+    assert (mean(first).value + mean(~first).value) / 2 == pytest.approx([x, y, z])
 
 
 def test_few_or_frozen_cells_claim_nothing():
     for tracks in (scene("drift", 0, 1), scene("drift", 0, 4), scene("plain", 0, 30, 20, v0=0, noise=0)):
-        stage = stage_motion(tracks)
-        assert not direction.mean_velocity(tracks, stage)["clear"].any()
-        assert direction.against_stuck(stage, direction.stuck_cells(stage)) is None
+        assert not velocity(tracks).p < direction.ALPHA
+        assert direction.against_stuck(tracks, direction.stuck_cells(tracks), everyone(tracks)) is None
 
 
 @pytest.mark.parametrize(("name", "of_stage", "of_cells"), [("creep", 0.4, 0), ("drift", 0, 0.4)])
 def test_stuck_cells_tell_the_stage_from_taxis(name, of_stage, of_cells):
     tracks = scene(f"{name}+dead+shake", 0)
-    stage = stage_motion(tracks)
-    stuck = direction.stuck_cells(stage)
+    steady = stage_motion(tracks).tracks
+    stuck = direction.stuck_cells(steady)
     assert stuck.tolist() == (~tracks.truth["moving"]).tolist()
-    table = direction.against_stuck(stage, stuck).set_index("of")
-    assert table.loc["stage", "velocity"].tolist() == pytest.approx([of_stage] * 2, abs=0.01)
-    assert (abs(table.loc["cells", "velocity"] - of_cells) < 3 * table.loc["cells", "error"]).all()
-    assert table.loc["cells", "clear"].all() == bool(of_cells)
+    found = direction.against_stuck(steady, stuck, everyone(tracks))
+    assert found.stage.value == pytest.approx([of_stage] * 2, abs=0.01)
+    assert (abs(found.relative.value - of_cells) < 3 * found.relative.covariance.diagonal() ** 0.5).all()
+    assert (found.relative.p < direction.ALPHA) == bool(of_cells)
 
 
 def test_straight_runners_are_not_stuck():
-    assert not direction.stuck_cells(known_stage(scene("persistent", 0, frames=16, noise=1))).any()
+    assert not direction.stuck_cells(scene("persistent", 0, frames=16, noise=1)).any()
 
 
 def test_whether_cells_respond_alike():

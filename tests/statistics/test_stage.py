@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scenes import scene
-from scipy import sparse, stats
+from scipy import stats
 
-from prwv_infer.statistics.stage import _Posterior, stage_motion
+from prwv_infer.statistics import innovations
+from prwv_infer.statistics.stage import stage_motion
 
 
 def steps(tracks):
@@ -23,7 +24,7 @@ def slope(tracks):
 def test_independent_cells_give_uniform_p_values_and_are_left_alone():
     scenes = [scene("b2+speeds+drift+gaps", seed, cells=30, frames=20) for seed in range(60)]
     stages = [stage_motion(tracks) for tracks in scenes]
-    p = np.array([stage.table["p"][0] for stage in stages])
+    p = np.array([stage.movies[0].p for stage in stages])
     assert stats.kstest(p, "uniform", alternative="greater").pvalue > 0.01
     assert all(stage.tracks is tracks for stage, tracks in zip(stages, scenes, strict=True))
 
@@ -33,10 +34,10 @@ def test_offsets_are_recovered_and_the_mean_velocity_is_kept(name):
     tracks, still = scene(name, 0, 60, 60), scene(name, 0, 60, 60, shake=0, wander=0)
     stage = stage_motion(tracks)
     # Four standard errors of a standard deviation from 60 frames and two axes.
-    assert stage.table[name.split("+")[0]].mean() == pytest.approx(1, abs=4 / np.sqrt(240))
+    assert getattr(stage.movies[0], name.split("+")[0]).mean() == pytest.approx(1, abs=4 / np.sqrt(240))
     # A draw is as far from the estimate as the truth is.
     missed = (steps(stage.tracks) - steps(still)).std()
-    assert missed == pytest.approx(np.sqrt(2) * stage.table["error"].mean(), rel=0.3)
+    assert missed == pytest.approx(np.sqrt(2) * stage.movies[0].error.mean(), rel=0.3)
     assert missed < 0.4 * (steps(tracks) - steps(still)).std()
     assert slope(stage.tracks) == pytest.approx(slope(tracks))
 
@@ -64,7 +65,7 @@ def test_each_movie_is_judged_alone():
     labels = shaken.labels.assign(movie=np.repeat(["a", "b"], 20))
     tracks = replace(shaken, positions=np.where(first, shaken.positions, still.positions), labels=labels)
     stage = stage_motion(tracks)
-    assert stage.table["corrected"].tolist() == [True, True, False, False]
+    assert [each.corrected.tolist() for each in stage.movies] == [[True, True], [False, False]]
     assert (first == (stage.tracks.positions != tracks.positions)).all()
 
 
@@ -77,10 +78,13 @@ def test_too_little_to_go_on():
 
 def test_posterior_against_a_dense_gaussian():
     rng = np.random.default_rng(0)
-    design, data = rng.normal(size=(12, 5)), rng.normal(size=12)
-    difference = np.diff(np.eye(6), axis=0)
-    prior = 0.7**2 * difference @ difference.T + 0.2**2 * np.eye(5)
-    total = design @ prior @ design.T + np.eye(12)
-    mean, evidence = _Posterior(sparse.csr_array(design))._solve(design.T @ data, np.array([0.7, 0.2]))
+    frame, data = np.tile(np.arange(9), 2), rng.normal(size=18)
+    lags = np.arange(innovations.MEMORY + 1)
+    weights, design = rng.normal(size=(18, len(lags))) * (lags <= frame[:, None]), np.zeros((18, 9))
+    np.add.at(design, (np.arange(18)[:, None], frame[:, None] - lags), weights)
+    difference = np.diff(np.eye(10), axis=0)
+    prior = 0.7**2 * difference @ difference.T + 0.2**2 * np.eye(9)
+    total = design @ prior @ design.T + np.eye(18)
+    mean, evidence = innovations.posterior(*innovations.normal_equations(weights, frame, data, 9), 0.7, 0.2)
     assert mean == pytest.approx(prior @ design.T @ np.linalg.solve(total, data))
     assert evidence == pytest.approx(stats.multivariate_normal.logpdf(data, cov=total) - stats.norm.logpdf(data).sum())

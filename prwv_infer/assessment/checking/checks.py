@@ -10,8 +10,8 @@ import pandas as pd
 from prwv_infer.arrays import FloatArray
 from prwv_infer.assessment.checking import misses
 from prwv_infer.assessment.checking.measures import SummaryStatistics
-from prwv_infer.assessment.findings import Finding
 from prwv_infer.errors import InputError, require_count
+from prwv_infer.findings import Finding
 from prwv_infer.inference.result import Fit
 from prwv_infer.model import Model
 from prwv_infer.simulation.cells import draw_cells

@@ -10,7 +10,6 @@ from prwv_infer.statistics.lags import default_lags
 from prwv_infer.statistics.pairs import LagPlan, ratio
 from prwv_infer.tracks import Tracks
 
-SPANS = ("short", "middle", "long")
 PERCENTILES = np.array([5.0, 10, 25, 50, 75, 90, 95])
 # No edge is a multiple of 45 degrees, where the turns of tracks on a pixel grid pile up.
 _ANGLES = np.linspace(0, 180, 10)

@@ -11,52 +11,21 @@ too few, or the predictions too vague, to tell: the check is undetermined.
 
 import warnings
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import FloatArray
-from prwv_infer.assessment.checking.measures import PERCENTILES, SPANS, SummaryStatistics
-from prwv_infer.assessment.findings import Finding
+from prwv_infer.assessment.checking.kinds import BEYOND, KINDS, LEVEL, MSD_FACTOR, SPANS, UNDETERMINED, WITHIN
+from prwv_infer.assessment.checking.measures import PERCENTILES, SummaryStatistics
+from prwv_infer.findings import Finding
 from prwv_infer.inference.result import Fit
 from prwv_infer.model import TERMS
 from prwv_infer.statistics.grid import is_coarse
 from prwv_infer.statistics.turning import circling
 
-LEVEL = 0.05
-MSD_FACTOR = 1.5
-WITHIN, BEYOND, UNDETERMINED = "within", "beyond", "undetermined"
 _OF_STEPS = ("moves", "non_gaussian", "turning_angles", "change")  # What many steps of zero spoil.
 _MEDIAN = int(np.flatnonzero(PERCENTILES == 50)[0])
-
-
-class Kind(NamedTuple):
-    """The scale on which a check's miss is sized, and the largest miss that does not matter.
-
-    A `descriptive` check is of the shape of the steps or of change in time, on which the estimates do not rest.
-    """
-
-    scale: str
-    tolerance: float
-    descriptive: bool = False
-
-
-KINDS = {
-    "msd": Kind("factor", 1.2),
-    "delta": Kind("factor", 1.2),
-    "diffusion": Kind("relative", 0.25),
-    "alpha": Kind("difference", 0.1),
-    "autocorrelation": Kind("difference", 0.05),
-    **{f"distance_{span}": Kind("share", 0.05, descriptive=True) for span in SPANS},
-    **{f"component_{span}": Kind("share", 0.05, descriptive=True) for span in SPANS},
-    "non_gaussian": Kind("factor", 1.2, descriptive=True),
-    "turning_angles": Kind("share", 0.05, descriptive=True),
-    "speed_spread": Kind("factor", 1.15),
-    "persistence_spread": Kind("difference", 0.1),
-    "drift": Kind("difference", 0.1),
-    "change": Kind("difference", 0.05, descriptive=True),
-}
 
 
 def _tested(name: str, values: FloatArray) -> FloatArray:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from prwv_infer.assessment.findings import Finding
 from prwv_infer.assessment.verdict import is_resolved
+from prwv_infer.findings import Finding
 from prwv_infer.inference.result import Fit
 from prwv_infer.model import PARAMETERS
 

@@ -12,8 +12,8 @@ from prwv_infer.errors import InputError
 from prwv_infer.inference.summarised.observed import Scatter, Statistic, Summary
 from prwv_infer.model.priors import Scales
 from prwv_infer.statistics.lags import checked_lags
-from prwv_infer.statistics.motility import FIRST_LAG
 from prwv_infer.statistics.moves import Moves, cell_weights
+from prwv_infer.statistics.persistence import FIRST_LAG
 from prwv_infer.statistics.subsets import shared_interval
 from prwv_infer.tracks import Tracks
 

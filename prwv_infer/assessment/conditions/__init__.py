@@ -1,1 +1,0 @@
-"""Contrasts between conditions with replicates."""

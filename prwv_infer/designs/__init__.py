@@ -1,0 +1,1 @@
+"""Conditions, designs, doses and screens, in one multilevel model of the dishes."""

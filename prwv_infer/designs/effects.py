@@ -1,0 +1,247 @@
+"""The effects of an experiment's design on what was measured in its dishes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from prwv_infer.arrays import FloatArray
+from prwv_infer.designs import design, dose, predictions
+from prwv_infer.designs.design import Design, Readings
+from prwv_infer.designs.dose import Response
+from prwv_infer.designs.formula import Formula, Term
+from prwv_infer.designs.multilevel import Multilevel
+from prwv_infer.designs.predictions import Chart
+from prwv_infer.designs.pymc_model import Block
+from prwv_infer.designs.question import Question, Series
+from prwv_infer.designs.readings import readings_of
+from prwv_infer.designs.table import ByTerm, Effect, effects_of
+from prwv_infer.findings import Affects, Diagnostic, Finding
+from prwv_infer.measurement.quantities import QUANTITIES
+from prwv_infer.measurement.values import Group, Measurement
+
+
+@dataclass(frozen=True)
+class Study:
+    """What was asked of an experiment, and what it shows besides its effects.
+
+    Attributes:
+        reference: The condition that the others are compared with, if there are others.
+        formula, dose: As the user gave them.
+        stimulus: Its direction, as a unit vector.
+        screen: Whether the intervals hold all at once. With a `crowd`, the wells' scatter comes from the conditions.
+        random: What varies at random in the model of speed, if there is one: any of `dish`, `day` and `condition`.
+        findings: One for each term, or for each curve, the most telling first.
+        remarks: How to read the intervals.
+        notes: Why the reference was chosen.
+        chart: With a formula or a dose, the dishes and the fit as they are drawn.
+    """
+
+    reference: str | None = None
+    formula: str | None = None
+    dose: str | None = None
+    stimulus: tuple[float, ...] | None = None
+    screen: bool = False
+    crowd: bool = False
+    random: tuple[str, ...] | None = None
+    terms: dict[str, Term] = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+    remarks: tuple[Finding, ...] = ()
+    notes: tuple[Finding, ...] = ()
+    responses: tuple[Response, ...] = ()
+    chart: Chart | None = None
+
+    @property
+    def compares(self) -> bool:
+        """Whether there is anything to compare."""
+        return self.reference is not None or self.chart is not None
+
+
+class Answer(NamedTuple):
+    """A `study`, its `effects`, the reasons to distrust them, and the models behind them by name."""
+
+    study: Study
+    effects: list[Effect]
+    diagnostics: list[Diagnostic]
+    blocks: dict[str, Block]
+
+
+@threadpool_limits.wrap(1)  # On matrices this small, the threads of NumPy and SciPy only fight each other.
+def estimate_effects(
+    question: Question, measured: Measurement, towards: FloatArray | None = None, fast: float = 1
+) -> Answer:
+    """Answer the question, given where any stimulus lies and what is `fast`. A dish of one cell has no error."""
+    directed = towards is not None or any(each.direction and each.direction.clear for each in measured.conditions)
+    dishes = [dish for dish in measured.dishes if measured.by_group[dish]["speed"].cells > 1]
+    quantities, names = readings_of(dishes, measured, fast), {dish.condition for dish in dishes}
+    found = Answer(Study(), [], [], {})
+    if question.reference is not None and question.reference in names and len(names) > 1:
+        compared = Design.of_conditions(dishes, question.reference, question.paired, not question.designed)
+        found = _of_conditions(compared, quantities, measured, question.reference)
+    pairs = [replace(each, asked=False) for each in found.effects if question.designed]
+    if question.formula:
+        found = _of_formula(question.formula, quantities, directed, measured)
+    elif question.dose:
+        found = _of_doses(question, quantities)
+    if lone := [dish.name for dish in measured.dishes if dish not in dishes and question.reference is not None]:
+        found.diagnostics.append(Diagnostic("lone_cells", Affects.NOTHING, numbers={"dishes": lone}))
+    velocity = next((own.readings for name, own in quantities.items() if name not in QUANTITIES), None)
+    if directed and velocity and found.effects:
+        few = [dish.name for dish in dishes if dish not in velocity and measured.by_group[dish].keys() - QUANTITIES]
+        found.diagnostics.extend([Diagnostic("few_cells", Affects.NOTHING, numbers={"dishes": few})] if few else [])
+    bounded = [Finding("caveat", "bounded", name=n, dishes=own.bounded) for n, own in quantities.items() if own.bounded]
+    if any(note.outcome == "first" for note in question.notes):
+        found.diagnostics.append(
+            Diagnostic("arbitrary_reference", Affects.ANSWER, numbers={"name": question.reference})
+        )
+    speeds = [block.linear for block in found.blocks.values() if block.quantity == "speed"]
+    study = replace(
+        found.study,
+        reference=question.reference,
+        stimulus=None if towards is None else tuple(np.ravel(towards).tolist()),
+        notes=tuple(question.notes),
+        random=tuple(dict.fromkeys(kind for model in speeds for kind in model.priors)) if speeds else None,
+        remarks=(*found.study.remarks, *(bounded if found.effects else ())),
+    )
+    return found._replace(study=study, effects=[*found.effects, *pairs])
+
+
+def _flat(effects: ByTerm) -> list[Effect]:
+    return [each for own in effects.values() for each in own.values()]
+
+
+def _strongest(effects: Mapping[str, Effect]) -> float:
+    return max(each.strength for each in effects.values())
+
+
+def _any_clear(effects: Mapping[str, Effect]) -> bool:
+    return any(each.clear for each in effects.values())
+
+
+def _of_conditions(own: Design, quantities: Mapping[str, Readings], measured: Measurement, reference: str) -> Answer:
+    (effects, blocks), findings = effects_of(own, quantities, reference), []
+    for term, rows in effects.items():
+        match = own.match(term)
+        for name in (name for name in QUANTITIES if quantities[name].ratio):
+            over, under = (np.mean([measured.by_group[dish][name].value for dish in side]) for side in match[:2])
+            if over + under > 0 and over * under == 0:  # Cells that are frozen have no logarithm.
+                rows[name] = replace(rows[name], estimate=0.0 if under else np.nan, clear=True)
+        effects[term] = {name: each for name, each in rows.items() if name in QUANTITIES or each.low < np.inf}
+        still = term in measured.still or reference in measured.still
+        told = [rows[name] for name in QUANTITIES]
+        findings.append(Finding("effect", match=match, effects=told, still=still, units=measured.units))
+    findings.sort(key=lambda each: not any(effect.clear for effect in each.effects))
+    if own.screen:
+        effects = dict(sorted(effects.items(), key=lambda item: -_strongest(item[1])))
+        hits = [max(rows.values(), key=lambda each: each.strength) for rows in effects.values() if _any_clear(rows)]
+        speeds = [rows["speed"].estimate for rows in effects.values()]
+        findings = [Finding("hits", hits=hits, speeds=speeds, reference=reference, units=measured.units)]
+    study = Study(screen=own.screen, crowd=own.from_crowd, findings=tuple(findings), remarks=design.remarks(own))
+    return Answer(study, _flat(effects), design.doubts(own), blocks)
+
+
+def _of_formula(formula: Formula, quantities: Mapping[str, Readings], directed: bool, measured: Measurement) -> Answer:
+    effects, blocks = effects_of(formula.design, quantities)
+    # Where no cells go anywhere, a velocity that differs by chance is not worth a sentence.
+    told = [name for name in quantities if name in QUANTITIES or directed]
+    models = {name: block.model for name, block in blocks.items() if isinstance(block.model, Multilevel)}
+    by_parts = {frozenset(term.parts): name for name, term in formula.terms.items() if term.parts}
+    findings = []
+    for name, term in formula.terms.items():
+        facts: dict[str, Any] = {"term": term, "effects": {n: effects[name][n] for n in told}, "units": measured.units}
+        parts = sorted(term.parts, key=lambda part: part.level is None)
+        if len(parts) == 2 and parts[0].level is not None and (base := by_parts.get(frozenset(parts[1:]))):
+            facts |= {"subject": parts[0], "stimulus": parts[1], "base": effects[base]}
+        findings.append(Finding("interaction" if "base" in facts else "term", **facts))
+    ordered = []
+    for each in _most_telling_first(findings):
+        ordered.append(each)
+        # One who responds differently in something else might simply be slower.
+        if each.kind == "interaction" and _any_clear(each.effects) and not each.effects["speed"].clear:
+            overall = predictions.overall(formula, models.get("speed"), each.subject)
+            ordered += [Finding("overall_speed", subject=each.subject, ratio=overall)] if overall else []
+    leading = sorted(told, key=lambda name: -max(rows[name].strength for rows in effects.values()))
+    leading = [name for name in leading if name in QUANTITIES or any(rows[name].clear for rows in effects.values())]
+    remarks = tuple(
+        Finding("caveat", "unresolved", name=name, dishes=dishes)
+        for name, each in quantities.items()
+        if (dishes := [dish for dish, reading in each.readings.items() if reading is None])
+    )
+    chart = predictions.of_formula(formula, {name: quantities[name] for name in leading}, models)
+    study = Study(formula=formula.text, terms=formula.terms, findings=tuple(ordered), remarks=remarks, chart=chart)
+    return Answer(study, _flat(effects), list(_doubts(formula)), blocks)
+
+
+def _most_telling_first(findings: Sequence[Finding]) -> list[Finding]:
+    """Clear interactions lead. A factor of many levels gives its strongest before any gives its second."""
+    table = pd.DataFrame(
+        {
+            "variables": [str([part.variable for part in each.term.parts] or each.term.name) for each in findings],
+            "weakness": [-_strongest(each.effects) for each in findings],
+            "unclear": [not _any_clear(each.effects) for each in findings],
+            "order": [len(each.term.parts) for each in findings],
+        }
+    )
+    table["turn"] = table.groupby("variables")["weakness"].rank(method="first")
+    table["order"] *= np.where(table["unclear"], 1, -1)
+    return [findings[at] for at in table.sort_values(["turn", "unclear", "order"], kind="stable").index]
+
+
+def _doubts(formula: Formula) -> Iterator[Diagnostic]:
+    own, days = formula.design, formula.design.days
+    if not own.replicated:
+        yield Diagnostic("single_combinations", Affects.ANSWER)
+    elif all(dish.replicate is None for dish in own.dishes):
+        yield Diagnostic("unreplicated", Affects.ANSWER)
+    if days is not None:
+        for name in (name for name, column in formula.table.items() if column.groupby(days).nunique().max() == 1):
+            yield Diagnostic("between_days", Affects.ANSWER, numbers={"variable": name, "days": int(days.max()) + 1})
+
+
+def _of_doses(question: Question, quantities: Mapping[str, Readings]) -> Answer:
+    assert question.dose is not None
+    found, curves, findings = Answer(Study(), [], [], {}), dict[tuple[str | None, str], dose.Curve](), []
+    about = {"dose": question.dose.name, "unit": question.dose.any_unit}
+    for number, series in enumerate(question.series, 1):
+        (effects, blocks), prefix = effects_of(series.design, quantities), f"series{number}_" if series.name else ""
+        found.effects.extend(_flat(effects))
+        found.blocks.update({f"{prefix}{name}_by_dose": block for name, block in blocks.items()})
+        for name in (name for name in QUANTITIES if quantities[name].ratio):
+            curve, outcome = _curve(series, quantities[name])
+            estimates = map(curve.estimate, dose.PARAMETERS) if curve and outcome == "resolved" else ()
+            ratios = {
+                x: own[name].estimate for x, own in zip(np.unique(series.doses)[1:], effects.values(), strict=True)
+            }
+            response = Response(series.name, name, outcome, *estimates)
+            findings.append(Finding("dose", outcome, response=response, ratios=ratios, lowest=series.doses[0], **about))
+            if curve:
+                flat = replace(series.design, terms=[])
+                curves[series.name, name], found.blocks[prefix + name] = curve, Block.of(name, curve, flat, flat.dishes)
+        if not series.design.replicated:
+            found.diagnostics.append(Diagnostic("single_doses", Affects.ANSWER))
+        above = _conditions(series.design.dishes, series.doses > series.doses[0])
+        if len(above - _conditions(series.design.dishes, series.doses == series.doses[0])) >= len(set(series.doses)):
+            found.diagnostics.append(Diagnostic("doses_pooled", Affects.ANSWER))
+    responses = tuple(each.response for each in findings)
+    findings.sort(key=lambda each: each.outcome in ("flat", "unmeasured"))
+    chart = predictions.of_doses(question.series, curves, quantities, responses, **about)
+    return found._replace(study=Study(dose=about["dose"], findings=tuple(findings), responses=responses, chart=chart))
+
+
+def _conditions(dishes: Sequence[Group], chosen: np.ndarray) -> set[str | None]:
+    return {dish.condition for dish, kept in zip(dishes, chosen, strict=True) if kept}
+
+
+def _curve(series: Series, quantity: Readings) -> tuple[dose.Curve | None, str]:
+    """The curve, if every dish has a value, and how it came out."""
+    readings = series.design.whole(quantity.readings)
+    by_dose = series.design.model(readings, scatter=True)
+    if by_dose is None or len(readings) < len(series.doses):
+        return None, "unmeasured"
+    priors = {name: prior for name, prior in by_dose.priors.items() if name != "condition"}
+    groups = {name: group for name, group in by_dose.groups.items() if name in priors}
+    curve = dose.Curve(series.doses, replace(by_dose, matrix=by_dose.matrix[:, :1], groups=groups, priors=priors))
+    return curve, "unsteady" if dose.turns(by_dose) else curve.outcome

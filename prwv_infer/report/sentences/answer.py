@@ -1,0 +1,164 @@
+"""The sentences of the first screen: at most four, however many conditions there are."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from prwv_infer.designs.table import Effect
+from prwv_infer.measurement.quantities import QUANTITIES, defined
+from prwv_infer.measurement.values import Measurement
+from prwv_infer.report.sentences import sizes, time_scales
+from prwv_infer.report.sentences.wording import capitalised, listed, say
+from prwv_infer.results.fits import Fits, Verdict
+from prwv_infer.results.whole import Results
+from prwv_infer.tracks import Units
+from prwv_infer.words import estimate, number
+
+MOST_SENTENCES = 4
+_MOST_NAMED = 3  # Beyond this many conditions, a sentence counts them and the table names them.
+_BY_CHANCE = 0.15  # Among many conditions, up to this share may seem to have a direction.
+_CHANGES = {
+    "both": "both speed and persistence",
+    "speed": "speed alone",
+    "persistence": "persistence alone",
+    "diffusion": "diffusion",
+    "none": "neither speed nor persistence",
+}
+
+
+def findings(results: Results) -> list[str]:
+    """What was measured, and then what the models add, as far as there is room."""
+    fits, measured = results.fits, results.measurement
+    moving, scales = [each for each in fits.verdicts if not each.still], time_scales.sentences(fits, results.alone)
+    told = _measured(results, measured) if measured else list(_without_measurement(results))
+    if results.alone:
+        going = say(each.findings[0] for each in results.directions.values() if each.clear)
+        told = [*going, *told] if results.study.stimulus else [*told, *going]
+        for each in moving:
+            told += [_differences(each), *scales, _fitted(fits, each) if measured else ""]
+    else:
+        told += [*scales, _counted(moving)]
+    return list(filter(None, told))[:MOST_SENTENCES]
+
+
+def leading(results: Results) -> list[str]:
+    """The quantities whose effects are told. A velocity is: that towards the stimulus, or else the most changed."""
+    assert results.measurement is not None
+    velocities = [each for each in results.asked if each.quantity not in QUANTITIES and np.isfinite(each.low)]
+    directed = sum(each.clear for each in results.directions.values())
+    telling = directed > _BY_CHANCE * len(results.conditions) or (directed and any(each.clear for each in velocities))
+    if not velocities or not (results.study.stimulus or telling):
+        return results.measurement.quantities
+    chosen = max(velocities, key=lambda each: (each.quantity == "velocity_along", each.strength))
+    return [*results.measurement.quantities, chosen.quantity]
+
+
+def _measured(results: Results, measured: Measurement) -> list[str]:
+    """One condition's values, the effects of a design, or the ratios to the reference."""
+    study, still = results.study, [_still(measured)] if measured.still else []
+    if not study.compares:
+        return still or [_values(measured)]
+    if study.chart:
+        return [*still, *say(study.findings)]
+    told: list[str] = []
+    for name in sorted(leading(results), key=lambda name: not (study.stimulus and name not in QUANTITIES)):
+        if claims := "; it ".join(_claims([x for x in results.asked if x.quantity == name], results.units)):
+            sentence = f"{defined(name).title} {claims}."
+            told.append(capitalised(sentence) if told else f"Compared with {study.reference}, {sentence}")
+    if study.screen:  # Its own sentence ranks the hits, which is all that there is to say if they are few.
+        hits = {each.term for each in results.asked if each.clear}
+        told = [*say(study.findings), *(told if len(hits) > _MOST_NAMED else ())]
+    return [*still, *told]
+
+
+def _still(measured: Measurement) -> str:
+    names = [name for name in measured.still if name is not None]
+    whose = f" of {listed(names) if len(names) <= _MOST_NAMED else f'{len(names)} conditions'}" if names else ""
+    return (
+        f"The cells{whose} do not move: they get no further {sizes.over('displacement', measured)} than in one step, "
+        "and what is left of their speed is wobble and the error of each position."
+    )
+
+
+def _values(measured: Measurement) -> str:
+    values, parts = measured.of(measured.conditions[0].name), list[str]()
+    for name in measured.quantities:
+        own = sizes.value(values[name], measured.units)
+        if own.interval and not parts:
+            own = own._replace(interval=f"95% interval {own.interval}")
+        parts.append(f"{defined(name).title} {sizes.over(name, measured)} is {own}")
+    return f"Measured {', '.join(parts[:-1])}, and {parts[-1]}."
+
+
+def _claims(effects: Sequence[Effect], units: Units) -> Iterator[str]:
+    known = [each for each in effects if not np.isnan(each.estimate)]
+    groups = {
+        "is lower": [each for each in known if each.clear and not each.rises],
+        "is higher": [each for each in known if each.clear and each.rises],
+        "is not clearly different": [each for each in known if not each.clear],
+    }
+    for words, group in ((words, group) for words, group in groups.items() if group):
+        if len(group) <= (_MOST_NAMED if group[0].clear else 1):
+            named = [f"{each.term} ({', '.join(filter(None, sizes.size(each, units)[:2]))})" for each in group]
+            yield f"{words} in {listed(named)}"
+            continue
+        least, most = (sizes.size(end(group, key=lambda each: each.estimate), units).value for end in (min, max))
+        where = f"{len(group)} of {len(effects)} conditions"
+        if len(group) == len(effects):
+            where = "every condition" if group[0].clear else "any condition"
+        elif not group[0].clear and len(known) == len(effects):
+            where = f"the other {len(group)}"
+        yield f"{words} in {where} (from {least} to {most})"
+    if missing := [each.term for each in effects if np.isnan(each.estimate)]:
+        where = f"{len(missing)} conditions" if missing[1:] else missing[0]
+        yield f"has no ratio in {where}, since it is not resolved in every dish"
+
+
+def _differences(verdict: Verdict) -> str:
+    """Whether the cells of one condition differ from one another."""
+    differ = [f"in {what}, typically by a factor of {number(size, 2)}" for what, size in verdict.spreads.items()]
+    parts = [f"cells differ {', and '.join(differ)}"] if differ else []
+    if alike := [what for what in ("speed", "persistence") if getattr(verdict.comparison, f"{what}_varies") is False]:
+        parts.append(f"there is no evidence that {'they' if differ else 'cells'} differ in {' or '.join(alike)}")
+    return f"{capitalised('; '.join(parts))}." if parts else ""
+
+
+def _fitted(fits: Fits, verdict: Verdict) -> str:
+    """The fitted values, if they may be quoted."""
+    fit = fits.quoted(verdict)
+    sound = fit.converged and verdict.comparison.resolved and verdict.reproduces is not False
+    if not sound or "slow_persistence" in verdict.headline or fit.likelihood == "autocorrelation":
+        return ""
+    speed, own = verdict.headline["mean_speed"], verdict.headline["median_persistence"]
+    return (
+        "Free of the error of each position and of the frame interval, the fitted model gives a mean speed of "
+        f"{estimate(**speed)}, and the median cell a persistence of {number(own['median'])} {own['unit']} "
+        f"({number(own['low'])} to {number(own['high'])})."
+    )
+
+
+def _counted(verdicts: Sequence[Verdict]) -> str:
+    """In how many conditions the cells differ from one another."""
+    speed = sum(each.comparison.speed_varies is True for each in verdicts)
+    persistence = sum(each.comparison.persistence_varies is True for each in verdicts)
+    if not (speed or persistence):
+        return ""
+    return (
+        f"Cells are shown to differ from one another in speed in {speed or 'none'} of the {len(verdicts)} "
+        f"conditions, and in persistence in {persistence or 'none'}."
+    )
+
+
+def _without_measurement(results: Results) -> Iterator[str]:
+    """A bare MSD curve has only fitted values, and so has a folder of the first releases."""
+    contrast = results.fits.contrast
+    if results.alone:
+        for each in results.fits.verdicts:
+            yield from say(each.of_kind("headline", "bounds", "states")[-2:] or each.of_kind("choice"))
+    elif contrast and len(contrast.changes) == 1:
+        yield from say(results.fits.changes.values())
+    elif contrast:
+        changes = list(contrast.changes.values())
+        for change, words in ((change, words) for change, words in _CHANGES.items() if change in changes):
+            where = f"{changes.count(change)} of {len(changes)} conditions"
+            yield f"Compared with {contrast.reference}, {words} clearly changed in {where}."

@@ -1,0 +1,101 @@
+"""The tables that are read and not computed with: the effects, the measured values and the fitted ones."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from prwv_infer.designs.formula import Term
+from prwv_infer.measurement.quantities import defined
+from prwv_infer.measurement.values import Measurement
+from prwv_infer.report.sentences import answer, sizes
+from prwv_infer.report.sentences.designs import label
+from prwv_infer.report.sentences.sizes import Size
+from prwv_infer.report.sentences.wording import capitalised
+from prwv_infer.results.fits import Fits, Verdict
+from prwv_infer.results.whole import Results
+from prwv_infer.words import number
+
+MOST_ROWS = 8
+_FITTED = ("mean_speed", "median_persistence", "typical_diffusion")
+
+
+class Table(NamedTuple):
+    """Headings, each with the lags that it is measured over, and rows. More rows may be `left_out`."""
+
+    headings: list[tuple[str, str]]
+    rows: list[list[Size]]
+    left_out: int = 0
+
+
+def first_table(results: Results) -> Table:
+    """That of the first screen: the effects, or else the measured values, or else the fitted ones."""
+    if (measured := results.measurement) is None:
+        whole = fitted_values(results.fits)
+    else:
+        whole = _effects(results, measured) if results.asked else measured_values(measured)
+    return Table(whole.headings, whole.rows[:MOST_ROWS], len(whole.rows[MOST_ROWS:]))
+
+
+def _headings(opening: list[str], names: list[str], measured: Measurement) -> list[tuple[str, str]]:
+    return [*((x, "") for x in opening), *((capitalised(defined(x).title), sizes.over(x, measured)) for x in names)]
+
+
+def _counts(measured: Measurement) -> dict[str | None, list[Size]]:
+    dishes = Counter(dish.condition for dish in measured.dishes)
+    return {
+        x.name: [Size(x.name or "All"), Size(str(dishes[x.name])), Size(f"{x.cells:,}")] for x in measured.conditions
+    }
+
+
+def _effects(results: Results, measured: Measurement) -> Table:
+    """Conditions stand under the reference's own values."""
+    study, names, counts = results.study, answer.leading(results), _counts(measured)
+    effects, rows = {(each.term, each.quantity): each for each in results.asked}, []
+    if not study.chart:
+        own = [
+            Size(sizes.value(measured.of(study.reference)[name], results.units).value) for name in measured.quantities
+        ]
+        rows.append([*counts[study.reference], *own, *[Size("")] * (len(names) - len(own))])
+    for name in dict.fromkeys(name for name, _ in effects):
+        term = study.terms.get(name, Term(name))
+        own = [
+            sizes.size(effects[name, x], results.units, term.step) if (name, x) in effects else Size("–") for x in names
+        ]
+        rows.append([*([Size(label(term))] if study.chart else counts[name]), *own])
+    return Table(_headings(["Effect"] if study.chart else ["Condition", "Replicates", "Cells"], names, measured), rows)
+
+
+def measured_values(measured: Measurement) -> Table:
+    """What each condition's cells were measured to do, with its replicates pooled."""
+    rows = _counts(measured)
+    for each in measured.conditions:
+        for own in (measured.of(each.name)[name] for name in measured.quantities):
+            rows[each.name].append(
+                Size("do not move") if each.still and not own.resolved else sizes.value(own, measured.units)
+            )
+    return Table(_headings(["Condition", "Replicates", "Cells"], measured.quantities, measured), list(rows.values()))
+
+
+def fitted_values(fits: Fits) -> Table:
+    """Each condition's estimates under the headline model."""
+    rows = [[Size(each.condition or "All"), *(_fitted(fits, each, name) for name in _FITTED)] for each in fits.verdicts]
+    return Table([("Condition", ""), *((f"Fitted {name.replace('_', ' ')}", "") for name in _FITTED)], rows)
+
+
+def _fitted(fits: Fits, verdict: Verdict, name: str) -> Size:
+    rows = verdict.headline
+    if (
+        not (row := rows.get(name))
+        or not fits.quoted(verdict).converged
+        or verdict.still
+        or not np.isfinite(row["high"])
+    ):
+        return Size("–")
+    if name == "median_persistence" and "slow_persistence" in rows:
+        slow, fast = (number(rows[f"{state}_persistence"]["median"]) for state in ("slow", "fast"))
+        return Size(f"slow {slow}, fast {fast} {row['unit']}")
+    if verdict.comparison.resolved or name == "typical_diffusion":
+        return Size(f"{number(row['median'])} {row['unit']}", f"{number(row['low'])} to {number(row['high'])}")
+    side, end = ("under", "high") if name == "median_persistence" else ("above", "low")
+    return Size(f"{side} {number(row[end], 2)} {row['unit']}")

@@ -1,0 +1,59 @@
+"""Measured values and effects as they are written in sentences and tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from prwv_infer.designs.table import Effect
+from prwv_infer.measurement.quantities import defined
+from prwv_infer.measurement.values import Measurement, Value
+from prwv_infer.tracks import Units
+from prwv_infer.words import number
+
+
+class Size(NamedTuple):
+    """A `value`, its `interval` if it has one, and whether it is a `clear` effect."""
+
+    value: str
+    interval: str = ""
+    clear: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.value} ({self.interval})" if self.interval else self.value
+
+
+def times(value: float, low: float = np.nan, high: float = np.nan) -> Size:
+    """A ratio. Two digits would round 1.04 to 1.0, so those below 2 get three."""
+    middle, *ends = (number(x, 3 if 0.995 <= x < 2 else 2) for x in (value, low, high) if not np.isnan(x))
+    return Size(f"×{middle}", " to ".join(ends) if low > 0 else "")
+
+
+def size(effect: Effect, units: Units, step: float = 1) -> Size:
+    """An effect, for `step` units of its number."""
+    values = np.array([effect.estimate, effect.low, effect.high])
+    if np.isnan(effect.estimate):
+        return Size("not resolved")
+    if effect.scale == "ratio":
+        return times(*values**step)._replace(clear=effect.clear)
+    middle, low, high = (f"{'−' if x < 0 else '+'}{number(abs(x), 2)}" for x in values * step)
+    return Size(f"{middle} {defined(effect.quantity).unit_in(units)}".rstrip(), f"{low} to {high}", effect.clear)
+
+
+def value(found: Value, units: Units) -> Size:
+    """A measured value or, if it is not resolved, what is known of it."""
+    unit = defined(found.quantity).unit_in(units)
+    if found.resolved:
+        high = "∞" if np.isnan(found.high) or np.isinf(found.high) else number(found.high)
+        interval = f"{number(found.low)} to {high}" if np.isfinite(found.low) and found.low else ""
+        return Size(f"{number(found.value)} {unit}".rstrip(), interval)
+    for word, end in (("under", found.high), ("over", found.low)):
+        if 0 < end < np.inf:
+            return Size(f"{word} {number(end, 2)} {unit}")
+    return Size("not resolved")
+
+
+def over(quantity: str, measured: Measurement) -> str:
+    """What a quantity is measured over, as in `over 2 min`."""
+    own = defined(quantity)
+    first, last = (f"{lag:.3g}" if lag < 100 else f"{lag:,.0f}" for lag in own.times(measured.lags))
+    return own.over.format(first=first, last=f"{last} {measured.units.time}")

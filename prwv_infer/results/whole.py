@@ -1,0 +1,99 @@
+"""`Results`: all that a run found. The tables, the report and the terminal are views of it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from prwv_infer.designs.effects import Study
+from prwv_infer.designs.table import Effect
+from prwv_infer.findings import Diagnostic
+from prwv_infer.measurement.curves import Curves
+from prwv_infer.measurement.values import Direction, Measurement
+from prwv_infer.results.fits import Fits
+from prwv_infer.tracks import Units
+
+
+@dataclass(frozen=True)
+class Data:
+    """What was read. A bare MSD curve has no `tracks`. `suggestion` says how its further columns could be used."""
+
+    notes: tuple[str, ...] = ()
+    source: dict[str, Any] = field(default_factory=dict)
+    tracks: int = 0
+    points: int = 0
+    dims: int = 0
+    interval: float = 0
+    suggestion: str = ""
+
+
+@dataclass(frozen=True)
+class Run:
+    """How to repeat the run. While it is `fitting`, its results hold only what was measured."""
+
+    command: str
+    seed: int
+    versions: dict[str, str]
+    fitting: bool = False
+
+
+@dataclass(frozen=True)
+class Results:
+    """A bare MSD curve has no `measurement`, and neither have the folders of the first releases.
+
+    Attributes:
+        effects: Of conditions and of terms, on measured and on fitted quantities.
+        cells: A row for each track, with its labels and its own measured values.
+        curves: For each condition, in the `order` of the figures.
+    """
+
+    units: Units
+    data: Data
+    run: Run
+    measurement: Measurement | None = None
+    study: Study = field(default_factory=Study)
+    effects: tuple[Effect, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
+    cells: pd.DataFrame | None = None
+    curves: tuple[Curves, ...] = ()
+    fits: Fits = field(default_factory=Fits)
+
+    @cached_property
+    def conditions(self) -> list[str | None]:
+        """Their names, as they come in the data."""
+        if self.measurement:
+            return list(self.measurement.named)
+        return list(
+            dict.fromkeys([*(x.condition for x in self.fits.summaries), *(x.condition for x in self.fits.failures)])
+        )
+
+    @property
+    def alone(self) -> bool:
+        """Whether there is just one condition."""
+        return len(self.conditions) == 1
+
+    @cached_property
+    def order(self) -> list[str | None]:
+        """The reference, and then the other conditions. In a screen the strongest effects come first."""
+        first = [self.study.reference, *(each.term for each in self.effects if self.study.screen)]
+        known = set(self.conditions)
+        return list(dict.fromkeys([*(name for name in first if name in known), *self.conditions]))
+
+    @cached_property
+    def asked(self) -> list[Effect]:
+        """The effects that answer the experiment's question."""
+        return [each for each in self.effects if each.asked]
+
+    @cached_property
+    def directions(self) -> dict[str | None, Direction]:
+        """Those of the conditions that were tested, if any has one or the user named one."""
+        tested = {x.name: x.direction for x in (self.measurement.conditions if self.measurement else ()) if x.direction}
+        return tested if self.study.stimulus or any(each.clear for each in tested.values()) else {}
+
+    @property
+    def interval(self) -> float:
+        """The time between the frames that were analysed."""
+        if self.measurement and self.measurement.lags.interval > 1.1 * self.data.interval:
+            return self.measurement.lags.interval
+        return self.fits.recipe.interval or self.data.interval
