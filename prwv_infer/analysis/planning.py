@@ -98,7 +98,7 @@ def plan(
         found = {"cells": count, "precision": forecast.precision(count)}
         return found if change is None else found | {"power": forecast.power(count, change)}
 
-    rows, forecasts = [], {}
+    rows, forecasts, marked = [], {}, set[str]()
     times = [values["median_persistence"] for values in conditions]
     for interval, length in product(intervals, lengths):
         each = tuple(_information(values, known.free, interval, length, settings) for values in conditions)
@@ -106,7 +106,8 @@ def plan(
         count = cells or fewest(lambda count, forecast=forecast: suffices(forecast, count))  # type: ignore[misc]
         row = {"dt": interval, "frames": length, "duration": interval * (length - 1)}
         row |= outcome(forecast, count) if count else dict.fromkeys(outcome(forecast, MOST_CELLS), np.nan)
-        rows.append(row | {"caution": ", ".join(forecast.cautions(times, interval, length, count) if count else ())})
+        marked.update(cautions := list(forecast.cautions(times, interval, length, count)) if count else [])
+        rows.append(row | {"caution": ", ".join(cautions)})
     table = pd.DataFrame(rows).astype({"cells": "Int64"})
     needed = table["cells"].dropna().tolist() or [20, 300]
     counts = np.unique(np.geomspace(max(min(needed) / 5, 2), max(3 * max(needed), 30), 50).round().astype(int))
@@ -122,8 +123,7 @@ def plan(
         some = next(iter(forecasts.values()))
         if enough := fewest(lambda count: suffices(replace(some, replicates=count), MOST_CELLS), 10**4):
             found.append(Finding("advice", "replicates", count=enough))
-    marked = sorted({word for caution in table["caution"] if caution for word in caution.split(", ")})
-    doubts = [*_doubts(pilot, quantity, known, replicates), *(Finding("roughness", word) for word in marked)]
+    doubts = [*_doubts(pilot, quantity, known, replicates), *(Finding("roughness", word) for word in sorted(marked))]
     return Plan(table, curves, quantity, goal, known.units, say(found), say(doubts))
 
 

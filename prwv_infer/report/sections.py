@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.report import tables
-from prwv_infer.report.figures import curves, designs, forest, paths, style, superplots
+from prwv_infer.report.figures import curves, designs, forest, paths, superplots
 from prwv_infer.report.figures import time_scales as scale_figures
 from prwv_infer.report.figures.gallery import Gallery, Picture, file_name
 from prwv_infer.report.sentences import answer, cautions, direction, methods, overview, time_scales
@@ -14,6 +14,7 @@ from prwv_infer.results.whole import Results
 
 type Values = dict[str, Any] | None
 MOST_WARNINGS = 3
+_MOST_MARKS = 40  # Of movies or conditions, in the figures that must show them all.
 _OF_TRACKS = ("duration", "path_length", "net_displacement", "path_speed", "straightness", "msd_exponent")
 
 
@@ -76,7 +77,7 @@ def _tracks(results: Results, gallery: Gallery, folder: Saved) -> Values:
             gallery.compose("direction", paths.figure, results.curves, results.units, results.data.dims, paper=True)
         )
         pictures.append(gallery.compose("msd_and_turning", curves.msd_and_turning, results, paper=True))
-    if len(results.conditions) < len(movies) <= 40:
+    if len(results.conditions) < len(movies) <= _MOST_MARKS:
         pictures.append(gallery.compose("movies", superplots.by_movie, movies))
     groups = cells.filter(_OF_TRACKS).groupby(cells.get("condition", [""] * len(cells)), sort=False)
     low, middle, high = (groups.quantile(level) for level in (0.25, 0.5, 0.75))
@@ -126,7 +127,7 @@ def _contrasts(results: Results, gallery: Gallery, folder: Saved) -> Values:
     effects, pictures = [each for each in results.effects if each.fitted], []
     if names := forest.fitted(effects, contrast.changes):
         pictures.append(gallery.compose("contrasts", forest.figure, effects, names, results.units, contrast))
-    if contrast.replicates["replicate"].nunique() > 1 and len(contrast.changes) < style.MOST_ROWS:
+    if contrast.replicates["replicate"].nunique() > 1 and len(contrast.changes) < _MOST_MARKS:
         pictures.append(gallery.compose("replicates", superplots.replicates, contrast))
     return {"contrast": contrast, "effects": effects, "pictures": pictures if results.measurement else pictures[1:]}
 

@@ -66,7 +66,9 @@ def test_the_result_gives_its_parts_and_reopens(result):
     assert speeds["007"] == again.fit("007").summary().loc["v0", "median"] != speeds[FORMULA]
     assert (again.comparison(FORMULA).best, again.checks(FORMULA, "prw").model) == ("prw", "prw")
     assert again.contrast.reference == "007"
-    pd.testing.assert_frame_equal(again.tables["headline"], again.headline)
+    pd.testing.assert_frame_equal(
+        *(x.astype({"reproduces": float}) for x in (again.tables["headline"], again.headline))
+    )
     for shown in (repr(again), again._repr_html_()):
         assert "Compared with 007" in shown
         assert "With one dish for each condition" in shown

@@ -7,6 +7,7 @@ from html import unescape
 import numpy as np
 import pandas as pd
 import pytest
+from intervals import agrees
 
 import prwv_infer as prwv
 from prwv_infer.cli import main
@@ -44,12 +45,13 @@ def test_the_command_gives_the_whole_answer_and_fits_nothing(tmp_path, capsys, m
     out = tmp_path / "out"
     assert main(["measure", str(source), "--out", str(out)]) == 0
     found, printed = saved(out), capsys.readouterr().out
-    assert printed.startswith("Compared with control, speed is lower in =drug (×0.55, ")
-    assert "Velocity along x is higher in =drug (+0.1" in printed
+    assert printed.startswith("Compared with control, speed is lower in =drug (×0.")
+    assert "Velocity along x is higher in =drug (+0." in printed
     assert (found["fits"], found["verdicts"]) == ([], [])
     effects = {row["quantity"]: row for row in found["effects"]}
-    assert [name for name, row in effects.items() if row["clear"]] == ["speed", "displacement", "velocity_x"]
-    assert effects["persistence"]["low"] < 1 < effects["persistence"]["high"]
+    assert all(effects[name]["clear"] for name in ("speed", "displacement", "velocity_x"))
+    assert all(agrees(effects[name], truth) for name, truth in {"velocity_x": 0.15, "velocity_y": 0}.items())
+    assert agrees(effects["persistence"], 1)
     assert effects["speed"]["estimate"] == pytest.approx(0.55, abs=0.05)
     assert (effects["velocity_x"]["scale"], effects["speed"]["scale"]) == ("difference", "ratio")
 

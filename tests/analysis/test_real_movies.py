@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from intervals import agrees
 from scenes import scene, truth
 from stages import codes, prepared
 
@@ -72,8 +73,9 @@ def test_clicks_are_named_and_corrections_can_be_refused():
     {"moods": [], "bursts": [], "cycles": [], "b2": ["persistence"], "pauses+speeds": ["speed"]}.items(),
 )
 def test_only_differences_for_life_are_seen_to_last(name, lasts):
-    seen = lasting(prwv.fit(scene(name, 1), "prw", **QUICK))
-    assert [what for what in ("speed", "persistence") if seen[what].clear] == lasts
+    # The test has a level of 1%, so two of three experiments decide.
+    seen = [lasting(prwv.fit(scene(name, seed), "prw", **QUICK)) for seed in range(3)]
+    assert [what for what in ("speed", "persistence") if sum(each[what].clear for each in seen) >= 2] == lasts
 
 
 def test_a_fit_in_which_cells_differ_keeps_the_three_quantities_apart():
@@ -165,7 +167,8 @@ def test_stuck_cells_are_marked_and_left_out_of_the_headline(tmp_path):
 def test_speed_is_that_of_the_cells_in_view():
     tracks = scene("slab", 1, cells=150, frames=80)
     by_track, in_view = (prwv.fit(tracks, name, **QUICK).summary().loc["v0"] for name in ("prw-s", "prw-s+in-view"))
-    assert in_view["low"] < truth("slab").v0 < in_view["high"] < by_track["low"]
+    assert agrees(in_view, truth("slab").v0)
+    assert in_view["high"] < by_track["low"]
 
 
 def test_the_exposure_takes_the_bias_out_of_persistence(tmp_path):
@@ -216,7 +219,7 @@ def test_taxis_is_found_corrected_for_and_contrasted_along_the_stimulus(tmp_path
     for value, own, row in zip(
         expected.values(), gradient["directed"]["velocity"], results["directed_contrasts"], strict=True
     ):
-        assert own["low"] < value < own["high"]
-        assert row["low"] < value < row["high"]
+        assert agrees(own, value)
+        assert agrees(row, value)
     assert [row["axis"] for row in results["directed_contrasts"]] == list(expected)
     assert results["directed_contrasts"][0]["p_increase"] > 0.975

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from intervals import agrees
 from scipy import stats
 
 import prwv_infer as prwv
@@ -136,7 +137,7 @@ def test_halved_persistence_is_found_in_tracks():
     table = result.table.set_index("parameter")
     assert (result.reference, result.changes) == ("control", {"a drug": "persistence"})
     for name, truth in {"v0": 1, "mean_speed": 1, "median_persistence": 0.5, "diffusion": 0.5}.items():
-        assert table.loc[name, "low"] < truth < table.loc[name, "high"]
+        assert agrees(table.loc[name], truth)
     speeds = result.replicates.query("parameter == 'v0' and condition == 'control'").set_index("replicate")["median"]
     assert speeds[["Mon", "Tue", "Wed"]].tolist() == pytest.approx([2, 3, 4], rel=0.2)
     assert result.cells.groupby(["condition", "replicate"]).size().tolist() == [20] * 6

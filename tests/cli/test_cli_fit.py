@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from intervals import agrees
 
 import prwv_infer as prwv
 from prwv_infer.analysis.models import model_settings
@@ -109,7 +110,8 @@ def test_conditions_are_contrasted_and_a_bad_one_stops_no_other(tmp_path, capsys
     assert printed.out.startswith("Compared with Control")
     speed = next(row for row in found["contrasts"] if row["parameter"] == "v0")
     assert (speed["condition"], speed["reference"], speed["design"]) == (ODD, "Control", "paired")
-    assert speed["low"] < 0.5 < speed["high"] < 1
+    assert agrees(speed, 0.5)
+    assert speed["high"] < 1
     assert found["contrast"]["changes"] == {ODD: "speed"}
     assert sum(row["parameter"] == "v0" for row in found["replicates"]) == 6
     assert set(pd.read_csv(out / "contrasts.csv")["condition"]) == {f"'{ODD}"}

@@ -1,4 +1,5 @@
 import json
+import os
 import shlex
 from pathlib import Path
 
@@ -49,6 +50,7 @@ def test_bad_options_give_one_message_and_no_file(options, message, tmp_path, mo
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "data").glob("simulated_*.csv")), ids=lambda path: path.stem)
+@pytest.mark.skipif("RESEED" in os.environ, reason="The saved examples have the seeds as they are.")
 def test_each_example_is_what_its_command_makes(path, tmp_path, monkeypatch):
     (command,) = (line for line in EXAMPLES if path.name in line)
     monkeypatch.chdir(tmp_path)

@@ -3,6 +3,7 @@
 import arviz as az
 import numpy as np
 import pytest
+from intervals import agrees
 from matplotlib import pyplot
 from scipy import integrate, stats
 
@@ -49,7 +50,8 @@ def test_what_is_measured_is_the_weighted_mean_product_of_steps(varied):
 
 def test_b_is_found_although_speeds_vary_and_the_quick_route_agrees_with_nuts(varied, fits):
     row, quick = fits[1].summary().loc["b"], time_scales(varied)
-    assert row["low"] < 2 < row["high"] < 4
+    assert agrees(row, 2)
+    assert row["high"] < 3 * row["low"]
     assert quick["outcome"] == "several"
     for name, value in quick["curves"]["prw-v"]["parameters"]["b"].items():
         assert value == pytest.approx(row[name], rel=0.1)

@@ -75,7 +75,8 @@ def test_other_units_give_the_same_answer(tracks, fitted):
     fit = prwv.fit(other, "prw-v", seed=1)
     for name, factor in {"v0": 1e3 / 60, "tau_p": 60, "b": 1, "noise": 1e3, "diffusion": 1e6 / 60}.items():
         here = fitted.draws(name)
-        assert np.median(fit.draws(name)) / factor == pytest.approx(np.median(here), abs=0.15 * here.std())
+        sd = np.ptp(np.quantile(here, [0.16, 0.84])) / 2  # Some draws of diffusion can be infinite.
+        assert np.median(fit.draws(name)) / factor == pytest.approx(np.median(here), abs=0.15 * sd)
     assert fit.summary().loc["diffusion", "unit"] == "nm^2/s"
 
 

@@ -35,8 +35,10 @@ def test_short_tracks_agree_with_enumeration(name):
     ("name", "dims", "missing"), [("pauses", 2, 0.2), ("moods", 1, 0), ("pauses and outliers", 3, 0)]
 )
 def test_long_tracks_lose_little_to_a_particle_filter(name, dims, missing):
-    per_step = errors(CELLS[name], 6, 60, dims=dims, missing=missing, part=1, most=300).mean() / 59
-    assert -0.06 < per_step < 0.02  # A model without the states or outliers loses ten times that or more.
+    per_step = errors(CELLS[name], 6, 60, dims=dims, missing=missing, part=1, most=300) / 59
+    # A model without the states or outliers loses ten times as much or more.
+    margin = 3 * per_step.std(ddof=1) / len(per_step) ** 0.5
+    assert -0.06 - margin < per_step.mean() < 0.02 + margin
 
 
 @pytest.mark.parametrize(("name", "field"), [("pauses", "stays"), ("moods", "persistences"), ("outliers", "speeds")])

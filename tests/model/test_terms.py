@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from intervals import agrees
 from toy_term import BREATHING
 
 import prwv_infer as prwv
@@ -34,7 +35,7 @@ def test_a_toy_term_is_simulated_fitted_checked_and_reported(tmp_path):
     assert main(["fit", str(tmp_path / "tracks.csv"), *options]) == 0
     results = json.loads((tmp_path / "out/results.json").read_text())
     assert (results["verdicts"][0]["best"], results["verdicts"][0]["adequate"]) == ("prw+breathing", True)
-    assert results["fits"][1]["parameters"]["breath"]["low"] < 2 < results["fits"][1]["parameters"]["breath"]["high"]
+    assert agrees(results["fits"][1]["parameters"]["breath"], 2)
     page = (tmp_path / "out/report.html").read_text()
     assert "a focus that breathes" in page
     assert "Error along z from the focus" in page

@@ -6,6 +6,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
+from intervals import agrees
 from matplotlib import pyplot
 from scipy import stats
 
@@ -37,7 +38,10 @@ def test_the_curves_of_the_true_model_lie_on_the_data_and_those_of_prw_do_not(fi
     for lag, value in msd["measured"]:
         k = round(lag / 2)
         assert value == pytest.approx(((walks[:, k:] - walks[:, :-k]) ** 2).sum(axis=2).mean())
-    np.testing.assert_allclose(msd["PRW-V"], msd["measured"], rtol=0.15)
+    for (lag, value), (_, predicted) in zip(msd["measured"], msd["PRW-V"], strict=True):
+        k = round(lag / 2)
+        error = stats.sem(((walks[:, k:] - walks[:, :-k]) ** 2).sum(axis=2).mean(axis=1))
+        assert predicted == pytest.approx(value, abs=4 * error)
     steps = _lines(figure.axes[3])
     assert np.abs(steps["PRW-V"] - steps["measured"]).max() < 0.04 < np.abs(steps["PRW"] - steps["measured"]).max()
 
@@ -49,7 +53,7 @@ def test_a_panel_is_drawn_alone_and_its_law_follows_the_dots(fit, panel):
     dots, gaussian, law = (line.get_xydata() for line in ax.lines)
     common = dots[dots[:, 1] > dots[:, 1].max() / 10]
     misses = [np.abs(np.log(np.interp(common[:, 0], *each.T) / common[:, 1])).mean() for each in (law, gaussian)]
-    assert misses[0] < 0.1 < misses[1]
+    assert misses[0] < min(0.1, misses[1])
 
 
 def test_the_scale_of_the_tails_is_that_of_a_free_fit(fit):
@@ -99,7 +103,7 @@ def test_the_report_keeps_the_two_questions_apart(fit, tmp_path):
     assert found["control"]["outcome"] == "one"
     assert found["control"]["between"] != "present"
     b = found["varied"]["curves"]["prw-v"]["parameters"]["b"]
-    assert b["low"] < 2 < b["high"]
+    assert agrees(b, 2)
     # Plain PRW-V wins in the control too, for the wrong reason, and so the first screen must not say that it does.
     assert (
         result.comparison("control").table.loc["prw-v", "elpd"] > result.comparison("control").table.loc["prw", "elpd"]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from intervals import agrees
 from scenes import scene
 from scipy import integrate, special, stats
 
@@ -87,7 +88,7 @@ def test_straight_runners_are_not_stuck():
 def test_whether_cells_respond_alike():
     half = direction.response_spread(scene("responders", 0, 300), [0.4, 0.4])
     assert half.alike is False
-    assert half.low < 0.4 * np.sqrt(2) < half.high
+    assert agrees(half._asdict(), 0.4 * np.sqrt(2))
     assert direction.response_spread(scene("drift", 0, 300), [0.4, 0.4]).alike is True
     assert direction.response_spread(scene("drift+persistent", 0, 40, 20), [0.4, 0.4]).alike is None
 

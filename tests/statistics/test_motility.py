@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from intervals import agrees
 from scenes import scene
 from scipy import optimize
 
@@ -43,7 +44,7 @@ def test_against_a_loop_over_tracks_with_gaps(interval):
 def test_errors_of_tracking_leave_persistence(name):
     # One seed gives both scenes the same underlying walk.
     plain, spoilt = (measured(scene(each, 1), window=(4, 14)).loc["persistence"] for each in ("plain", name))
-    assert plain["low"] < 10 < plain["high"]
+    assert agrees(plain, 10)
     assert plain["low"] < spoilt["value"] < plain["high"]
 
 
@@ -63,7 +64,8 @@ def test_intervals_cover_the_truth_with_few_cells():
 def test_sparse_movies_that_drift_leave_no_floor():
     parts = [prwv.simulate(**WALK, drift=(1, 1), cells=4, frames=100, seed=seed).to_frame() for seed in range(25)]
     row = measured(prwv.read_tracks(pd.concat(part.assign(movie=i) for i, part in enumerate(parts)))).loc["persistence"]
-    assert row["low"] < 10 < row["high"] < 12
+    assert agrees(row, 10)
+    assert row["high"] < 1.3 * row["low"]
 
 
 def test_movies_at_two_intervals_are_measured_at_one():

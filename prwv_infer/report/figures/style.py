@@ -24,7 +24,7 @@ MARKERS = "os^Dv<>"
 PAGE_WIDTH = 180 / 25.4  # Two columns of a journal, in inches.
 type Drawn = tuple[dict[str, pd.DataFrame], str]  # A figure's numbers by panel, and its caption.
 type Part = tuple[list[pd.DataFrame], str]  # The same for some of its panels.
-MOST_ROWS, MOST_IN_LEGEND = 32, 12  # Of the conditions or movies in a figure, whose CSV has them all.
+MOST_ROWS, MOST_IN_LEGEND = 24, 12  # Of the conditions or movies in a figure, whose CSV has them all.
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 

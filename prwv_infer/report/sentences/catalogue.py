@@ -50,8 +50,8 @@ OF_TRACKS = {
         "They inflate speed and noise, and shorten the persistence.",
     ),
     "stage_shakes": Entry(
-        "The cells move together from frame to frame{where}, as when the stage shakes, which adds to their speed.",
-        "Register the images and track again, or rely most on displacement.",
+        "The cells move together from frame to frame{where}, as when the stage shakes or they respond at once.",
+        "If it is the stage, it adds to their speed: register the images and track again.",
         "{share:.0%} of the variance of a step",
     ),
     "interpolated": Entry(
