@@ -4,4 +4,4 @@
 def agrees(row, truth):
     """Whether the truth is within four standard errors. One 95% interval in twenty misses it by chance."""
     half = (row["high"] - row["low"]) / 2
-    return row["low"] - half < truth < row["high"] + half
+    return (row["low"] - half < truth) & (truth < row["high"] + half)

@@ -100,6 +100,8 @@ def _processed(seen: Inspection) -> Diagnostic | None:
     # Changes of velocity in a persistent walk with noise are correlated by at most 0.25 at lag 1, by no less than
     # -0.25 at lag 2 and by no less than -0.14 beyond. A moving average over k frames gives about -0.5 at lag k.
     breaks = np.cumsum(np.append(0, ~seen.paired))
+    if seen.stage.found:  # Its few frames can show any pattern by chance, and every cell would repeat that.
+        change = np.diff(seen.stage.tracks.steps()[2], axis=0)
     for lag in range(1, 10):
         value, error = seen.correlation(change, cell, breaks[lag + 1 :] == breaks[: -lag - 1], lag)
         if (value - 0.3 if lag == 1 else -value - (0.28 if lag == 2 else 0.18)) > 3 * error:

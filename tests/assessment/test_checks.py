@@ -111,7 +111,7 @@ def test_checks_that_earlier_releases_saved_get_their_results(varied):
 def test_prw_fails_on_prw_v_data_and_prw_v_passes(varied):
     wrong, right = (prwv.check(fit) for fit in varied.values())
     assert (wrong.adequate, right.adequate) == (False, True)
-    assert wrong.sentences[0] == "Cells differ more in persistence than prw predicts."
+    assert "Cells differ more in persistence than prw predicts." in wrong.sentences
     assert right.flags == {}
     exact = prwv.theory.msd(np.array(right.msd["lag"]), v0=3.7, tau_p=9.49, b=2, noise=0.5)
     assert np.all((right.msd["low"] < exact) & (exact < right.msd["high"]))

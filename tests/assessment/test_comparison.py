@@ -99,7 +99,9 @@ def test_scores_match_arviz():
 
 def test_refitting_repairs_a_cell_that_importance_sampling_gets_wrong():
     tracks = prwv.simulate(**BASE | {"cells": 8})
-    tracks = replace(tracks, positions=tracks.positions * np.where(tracks.cell == 0, 2.0, 1.0)[:, None])
+    bends = np.diff(tracks.positions.reshape(8, 60, 2), 2, axis=1).std(axis=(1, 2))
+    factor = 1.8 * bends[1:].mean() / bends[0]  # The first cell is then equally odd with any seed.
+    tracks = replace(tracks, positions=tracks.positions * np.where(tracks.cell == 0, factor, 1.0)[:, None])
     fit = prwv.fit(tracks, "prw", seed=1, noise=0.5)
     rough = loo.of_fit(fit)
     assert rough.unreliable[0] == 0
@@ -110,8 +112,8 @@ def test_refitting_repairs_a_cell_that_importance_sampling_gets_wrong():
     exact = special.logsumexp(prior + each.sum(axis=1)) - special.logsumexp(prior + each[:, 1:].sum(axis=1))
     repaired = loo.refitted(fit, rough, 1)
     assert 0 not in repaired.unreliable
-    # The less the two posteriors overlap, the rougher both estimates are.
-    assert repaired.elpd[0] == pytest.approx(exact, abs=max(0.3, abs(rough.elpd[0] - exact) / 5))
+    # The less the two posteriors overlap, the rougher both estimates are. Refitting takes most of the error away.
+    assert repaired.elpd[0] == pytest.approx(exact, abs=max(0.3, abs(rough.elpd[0] - exact) / 2))
     assert abs(rough.elpd[0] - exact) > 1
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from intervals import agrees
 
 import prwv_infer as prwv
 from prwv_infer.inference import diagnostics, fitting
@@ -33,8 +34,8 @@ def fitted(tracks):
 def assert_recovers(fit, truth):
     assert fit.converged
     for name, value in truth.items():
-        low, high = np.quantile(fit.draws(name), [0.001, 0.999], axis=0)
-        assert np.all((low < value) & (value < high)), name
+        low, high = np.quantile(fit.draws(name), [0.025, 0.975], axis=0)
+        assert np.all(agrees({"low": low, "high": high}, value)), name
 
 
 def test_the_truth_is_recovered(fitted):

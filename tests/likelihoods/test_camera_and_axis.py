@@ -10,8 +10,8 @@ import prwv_infer as prwv
 WALK = {"v0": 1.3, "tau_p": 7.0, "noise": 0.4}
 
 
-def tracks_and_rows(dims=2, **terms):
-    tracks = prwv.simulate(**WALK, **terms, cells=3, frames=14, dt=2, dims=dims, missing=0.2, seed=1)
+def tracks_and_rows(dims=2, cells=3, **terms):
+    tracks = prwv.simulate(**WALK, **terms, cells=cells, frames=14, dt=2, dims=dims, missing=0.2, seed=1)
     return tracks, [(tracks.t[own], tracks.positions[own]) for own in map(slice, tracks.offsets, tracks.offsets[1:])]
 
 
@@ -63,7 +63,7 @@ def test_both_kinds_of_axis_match_the_dense_gaussian(drift, ratio):
 
 
 def test_stuck_cells_are_a_mixture_with_noise_alone():
-    tracks, rows = tracks_and_rows(stuck_share=0.5)
+    tracks, rows = tracks_and_rows(cells=16, stuck_share=0.5)
     both = [[dense_logp(*row, persistence=7, v0=v0, noise=0.4) for v0 in (1.3, 0)] for row in rows]
     expected = special.logsumexp(both, b=[0.7, 0.3], axis=1)
     assert set(np.argmax(both, axis=1)) == {0, 1}

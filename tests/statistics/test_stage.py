@@ -47,7 +47,7 @@ def test_offsets_are_recovered_and_the_mean_velocity_is_kept(name):
 def test_own_motion_is_not_shrunk_and_no_correlation_is_left():
     cells, variances, shared = 16, [], []
     for seed in range(8):
-        corrected, still = stage_motion(scene("shake", seed, cells)).tracks, scene("plain", seed, cells)
+        corrected, still = stage_motion(scene("shake", seed, cells), seed=seed).tracks, scene("plain", seed, cells)
         ours, true = (np.diff(tracks.positions.reshape(cells, -1, 2), 2, axis=1) for tracks in (corrected, still))
         variances.append(ours.var() / true.var())
         shared.append(cells * ours.mean(axis=0).var() / ours.var())
