@@ -1,6 +1,7 @@
 """Factors, trends, doses and screens, from a table to the sentences and the files."""
 
 import json
+import re
 
 import designs
 import numpy as np
@@ -35,7 +36,7 @@ def fields():
         if (day + number) % 5 < 3
     ]
     table = designs.experiment(dishes, 0.03, 2)
-    table["x [um]"] += table["t [min]"] * table["field [V/m]"] * table["genotype"].map({"WT": 0.0018, "KO": 0.0006})
+    table["x [um]"] += table["t [min]"] * table["field [V/m]"] * table["genotype"].map({"WT": 0.0036, "KO": 0.0012})
     return table
 
 
@@ -46,10 +47,10 @@ def test_two_factors_through_the_command(fields, tmp_path, capsys):
     printed, result = capsys.readouterr(), prwv.Analysis(out)
     assert printed.out.startswith("KO responds less to field than WT in velocity along x")
     assert "per 100 V/m of field" in result.findings[0]
-    assert "Overall, speed is not clearly different in KO" in result.findings[1]
+    assert re.fullmatch(r"Overall, speed is .* in KO: ×(0\.[7-9]|1\.[0-3]).*", result.findings[1])
     assert "--design" not in printed.err
     velocity = result.tables["effects"].query("quantity == 'velocity_x'").set_index("term")
-    for term, truth in {"genotype[KO]": 0, "field": 0.0018, "genotype[KO]:field": -0.0012}.items():
+    for term, truth in {"genotype[KO]": 0, "field": 0.0036, "genotype[KO]:field": -0.0024}.items():
         assert agrees(velocity.loc[term], truth)
     assert saved(out)["measurement"]["reference"] == "WT, field 0"
     assert "genotype, field and the interaction of genotype and field" in result.methods

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from intervals import agrees
 from scenes import scene
 from stages import prepared
 
@@ -55,7 +56,7 @@ def test_a_value_for_a_parameter_that_the_defaults_lack_adds_its_model():
 def test_cells_with_two_time_scales_do_not_change_with_the_frame_interval(tmp_path):
     tracks = joined(control=two_time_scales(1, 1), coarse=two_time_scales(5, 3))
     result = prwv.analyse(tracks, tmp_path / "common", **QUICK)
-    assert result.contrast.changes == {"coarse": "none"}
+    assert all(agrees(row, 1) for row in result.contrast.table.to_dict("records"))
     assert "over 5 min" in result._repr_html_()
     assert "All movies were analysed at an interval of 5 min" in result.methods
     table = result.headline.pivot(index="parameter", columns="condition", values="median")
