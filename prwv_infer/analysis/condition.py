@@ -19,7 +19,7 @@ from prwv_infer.inference.cells import all_cells
 from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.report.sentences.wording import in_words, say
 from prwv_infer.results.checks import Checks
-from prwv_infer.results.comparison import Comparison
+from prwv_infer.results.comparison import QUESTIONS, Comparison
 from prwv_infer.results.fits import HEADLINE, STATES, Verdict
 from prwv_infer.statistics.persistence import Lags
 from prwv_infer.tracks import Tracks
@@ -49,7 +49,7 @@ def _compared(entries: Sequence[Entry], headline: Entry, doubts: list[Finding]) 
         resolved=verdict.is_resolved(headline.fit),
         sentences=say(told),
         warnings=say(doubts),
-        **{name: found[name].answer for name in verdict.QUESTIONS if name in found},
+        **{name: found[name].answer for name in QUESTIONS if name in found},
     )
     return result, told
 

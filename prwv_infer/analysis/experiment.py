@@ -71,7 +71,8 @@ class Experiment:
         question = asked(tracks, options.reference, options.paired, options.design, options.dose)
         towards = None if options.direction is None else parse_direction(options.direction, tracks.dims)
         if question.designed:  # A design needs no advice to give one.
-            notes = tuple(note for note in tracks.notes if note != suggestion(tracks))
+            advice = suggestion(tracks)
+            notes = tuple(note for note in tracks.notes if note != advice)
             question = question._replace(tracks=replace(question.tracks, notes=notes))
         parts = question.tracks._by_condition()
         inspections = {name: Inspection(part) for name, part in parts.items()}

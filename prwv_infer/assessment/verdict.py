@@ -187,8 +187,6 @@ def estimates(fit: Fit) -> list[Finding]:
     return [bounds, *(Finding("headline", name, **rows[name]) for name in rows.keys() & {"typical_diffusion"})]
 
 
-# The rules that fill the fields of `Comparison` with their answers.
-QUESTIONS = ("persistence_varies", "speed_varies", "changes_in_time", "anisotropic")
 # In the order in which they are told. Each is given all the fits, and the one whose estimates are quoted.
 RULES: dict[str, Callable[[Sequence[Entry], Entry], Finding | None]] = {
     "choice": choice,

@@ -1,9 +1,10 @@
 """The one table of effects: of a condition or a term, on a measured or a fitted quantity."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from prwv_infer.designs.design import Design, Readings
 from prwv_infer.designs.pymc_model import Block
@@ -59,6 +60,11 @@ class Effect:
 
 
 type ByTerm = dict[str, dict[str, Effect]]  # And then by quantity.
+
+
+def tabulated(effects: Iterable[Effect], columns: Sequence[str]) -> pd.DataFrame:
+    """A row for each effect, with its attributes of these names."""
+    return pd.DataFrame([[getattr(each, name) for name in columns] for each in effects], columns=columns)
 
 
 def effects_of(

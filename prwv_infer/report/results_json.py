@@ -15,13 +15,13 @@ from prwv_infer.report.sentences import catalogue
 from prwv_infer.report.sentences.cautions import worded
 from prwv_infer.report.sentences.designs import label
 from prwv_infer.report.sentences.wording import in_words, say
+from prwv_infer.results.comparison import QUESTIONS
 from prwv_infer.results.fits import FitSummary, Verdict
-from prwv_infer.results.state import FORMAT
+from prwv_infer.results.state import FORMAT, finding_row
 from prwv_infer.results.whole import Results
 from prwv_infer.running.workspace import CONTRAST, file_name
 
 _KINDS = {"pairwise_comparison": "duel"}  # Where the file has another name.
-_QUESTIONS = ("persistence_varies", "speed_varies", "changes_in_time", "anisotropic")
 # A verdict warns if one of these is sensitive to its prior. The checks and the report name the other parameters too.
 _QUOTED = ("v0", "tau_p", "median_persistence", "b")
 
@@ -78,7 +78,7 @@ def _warnings(results: Results, codes: Collection[str]) -> list[str]:
 
 
 def _finding(found: Finding, text: str) -> dict[str, Any]:
-    return {"kind": _KINDS.get(found.kind, found.kind), "outcome": found.outcome, "answer": found.answer, "text": text}
+    return finding_row(found, text) | {"kind": _KINDS.get(found.kind, found.kind)}
 
 
 def _direction(results: Results, name: str | None) -> dict[str, Any]:
@@ -148,7 +148,7 @@ def _verdict(results: Results, verdict: Verdict) -> dict[str, Any]:
         "condition": name,
         "best": comparison.best,
         **{key: getattr(verdict, key) for key in ("model", "still", "reproduces", "reproduction", "headline")},
-        **{key: None if still else getattr(comparison, key) for key in _QUESTIONS},
+        **{key: None if still else getattr(comparison, key) for key in QUESTIONS},
         "resolved": comparison.resolved and not still,
         "findings": findings,
         "adequate": checks and checks.adequate,

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from prwv_infer.designs.effects import Study
-from prwv_infer.designs.table import Effect
+from prwv_infer.designs.table import Effect, tabulated
 from prwv_infer.findings import Interval
 from prwv_infer.measurement import movies
 from prwv_infer.measurement.quantities import QUANTITIES, VELOCITIES, defined
@@ -86,7 +86,7 @@ def measured(found: Measurement | None) -> pd.DataFrame:
 def effects(found: Iterable[Effect]) -> pd.DataFrame:
     """Those that answer the experiment's question."""
     columns = ("term", "quantity", "scale", "estimate", "low", "high", "clear", "p_increase")
-    return pd.DataFrame([[getattr(each, name) for name in columns] for each in found if each.asked], columns=columns)
+    return tabulated((each for each in found if each.asked), columns)
 
 
 def directed_contrasts(results: Results) -> pd.DataFrame:

@@ -9,6 +9,9 @@ import pandas as pd
 from prwv_infer.results.worded import Worded
 from prwv_infer.words import p_value
 
+# The fields that hold the answer of the verdict's rule of the same name.
+QUESTIONS = ("persistence_varies", "speed_varies", "changes_in_time", "anisotropic")
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(Worded):

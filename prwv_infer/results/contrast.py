@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from prwv_infer.designs.table import Effect
+from prwv_infer.designs.table import Effect, tabulated
 from prwv_infer.results.worded import Worded
 from prwv_infer.tracks import Units
 
@@ -19,8 +19,8 @@ _COLUMNS = {"condition": "term", "reference": "reference", "parameter": "quantit
 
 def table_of(effects: Iterable[Effect]) -> pd.DataFrame:
     """The fitted effects as `Contrast.table` has them."""
-    rows = [[getattr(each, name) for name in _COLUMNS.values()] for each in effects if each.fitted]
-    return pd.DataFrame(rows, columns=list(_COLUMNS))
+    fitted = (each for each in effects if each.fitted)
+    return tabulated(fitted, list(_COLUMNS.values())).set_axis(list(_COLUMNS), axis="columns")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from prwv_infer.files import atomic, columns_of
+from prwv_infer.files import columns_of, write_bytes
 from prwv_infer.findings import Finding
 from prwv_infer.results.checks import Checks
 from prwv_infer.results.comparison import Comparison
@@ -21,13 +21,17 @@ STATE = "analysis.json"
 def write(value: Any, path: Path, words: Callable[[Finding], str], **more: Any) -> None:
     """Save a typed value, with `more` beside it. Of a finding only the outcome and its `words` are kept."""
     content = {"format": FORMAT, **more, "value": _converter(words).unstructure(value)}
-    with atomic(path) as scratch:
-        scratch.write_text(json.dumps(content, default=lambda numbers: numbers.tolist()), "ascii")
+    write_bytes(json.dumps(content, default=lambda numbers: numbers.tolist()).encode("ascii"), path)
 
 
 def typed[T](content: Any, kind: type[T]) -> T:
     """The value that `write` saved under `value`."""
     return _converter(None).structure(content, kind)
+
+
+def finding_row(found: Finding, text: str) -> dict[str, Any]:
+    """What is saved of a finding, given its words."""
+    return {"kind": found.kind, "outcome": found.outcome, "answer": found.answer, "text": text}
 
 
 def finding(row: dict[str, Any]) -> Finding:
@@ -40,10 +44,7 @@ def _converter(words: Any) -> Any:
     from cattrs.preconf.json import make_converter  # The first screen need not wait for it.
 
     converter = make_converter(detailed_validation=False)
-    converter.register_unstructure_hook(
-        Finding,
-        lambda found: {"kind": found.kind, "outcome": found.outcome, "answer": found.answer, "text": words(found)},
-    )
+    converter.register_unstructure_hook(Finding, lambda found: finding_row(found, words(found)))
     converter.register_structure_hook(Finding, lambda row, _: finding(row))
     converter.register_unstructure_hook(pd.DataFrame, lambda table: [columns_of(table), table.attrs])
     converter.register_structure_hook(pd.DataFrame, lambda content, _: _table(*content))

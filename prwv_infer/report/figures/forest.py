@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from prwv_infer.designs.table import Effect
+from prwv_infer.designs.table import Effect, tabulated
 from prwv_infer.errors import InputError
 from prwv_infer.measurement.quantities import defined
 from prwv_infer.report.figures import style
@@ -21,14 +21,9 @@ FITTED = {"v0": "Speed", "median_persistence": "Persistence", "typical_diffusion
 _COLUMNS = ("term", "quantity", "scale", "estimate", "low", "high", "clear", "doubtful")
 
 
-def table_of(effects: Sequence[Effect]) -> pd.DataFrame:
-    """The numbers of a forest plot."""
-    return pd.DataFrame([[getattr(each, name) for name in _COLUMNS] for each in effects], columns=_COLUMNS)
-
-
 def forest(ax: Axes, effects: Sequence[Effect], rows: Sequence[int], names: Sequence[str]) -> None:
     """Effects on one scale, each in its row: coloured if it is clear, and hollow if it is in doubt."""
-    table, ratios = table_of(effects), all(each.scale == "ratio" for each in effects)
+    table, ratios = tabulated(effects, _COLUMNS), all(each.scale == "ratio" for each in effects)
     value, low, high = (table[name].where((table[name] > 0) | (not ratios)) for name in ("estimate", "low", "high"))
     colours, few = list(np.where(table["clear"] & ~table["doubtful"], style.BLUE, style.GREY)), len(names) <= 8
     ax.axvline(int(ratios), color=style.INK, linewidth=0.7)
@@ -55,10 +50,11 @@ def panels(
     for ax, quantity in zip(axes, quantities, strict=True):
         own = [each for each in effects if each.quantity == quantity]
         drawn = [each for each in own if each.term in shown]
-        forest(ax, drawn, [shown.index(each.term) for each in drawn], shown if ax is axes[0] else [""] * len(shown))
-        tables.append(table_of(own))
+        rows = [shown.index(each.term) for each in drawn]
+        forest(ax, drawn, rows, shown if ax is axes[0] else [""] * len(shown))
+        tables.append(tabulated(own, _COLUMNS))
         if contrast:
-            dishes = _dishes(ax, contrast, drawn, [shown.index(each.term) for each in drawn])
+            dishes = _dishes(ax, contrast, drawn, rows)
             tables[-1] = pd.concat([contrast_table(own).assign(doubtful=tables[-1]["doubtful"]), *dishes])
         label = f"× {style.printable(reference, 14)}"
         if own[0].scale != "ratio":
