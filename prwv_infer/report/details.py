@@ -86,7 +86,8 @@ def mixing(fit: FitSummary) -> dict[str, str]:
         found |= {"r_hat": f"{max(r_hat):.3f}", "divergences": str(fit.divergences)}
     if weights := fit.importance:
         found["points"] = f"{weights['effective_points']:,.0f} of {weights['points']:,}"
-        found |= {"largest": f"{weights['largest_weight']:.2%}", "k": number(weights["pareto_k"] or 0, 2)}
+        found["largest"] = f"{weights['largest_weight']:.2%}"
+        found["k"] = "unknown" if weights["pareto_k"] is None else number(weights["pareto_k"], 2)
     return found
 
 

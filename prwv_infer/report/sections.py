@@ -126,10 +126,12 @@ def _contrasts(results: Results, gallery: Gallery, folder: Saved) -> Values:
         return None
     effects, pictures = [each for each in results.effects if each.fitted], []
     if names := forest.fitted(effects, contrast.changes):
-        pictures.append(gallery.compose("contrasts", forest.figure, effects, names, results.units, contrast))
+        ratios = gallery.compose("contrasts", forest.figure, effects, names, results.units, contrast)
+        if leading_figure(results) != "contrasts":
+            pictures.append(ratios)
     if contrast.replicates["replicate"].nunique() > 1 and len(contrast.changes) < _MOST_MARKS:
         pictures.append(gallery.compose("replicates", superplots.replicates, contrast))
-    return {"contrast": contrast, "effects": effects, "pictures": pictures if results.measurement else pictures[1:]}
+    return {"contrast": contrast, "effects": effects, "pictures": pictures}
 
 
 def _conditions(results: Results, gallery: Gallery, folder: Saved) -> Values:

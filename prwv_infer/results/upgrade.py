@@ -96,7 +96,10 @@ def _warnings(content: Row, fits: Fits) -> Iterator[Diagnostic]:
     ]
     texts += [text for text in about.get("notes", ()) if "only because it comes first" in text]
     texts += [text for text in about.get("second_opinion", ()) if re.search("disagree .* speed in ", text)]
-    texts += [x.text for each in fits.verdicts for x in each.warnings if "tracking by hand" in x.text]
+    for each in fits.verdicts:  # Misfits, flags and failures to converge have diagnostics of their own.
+        others = {*each.comparison.warnings, *each.flags.values()}
+        texts += [x.text for x in each.warnings if x.kind == "quoted" and x.text not in others]
+        texts += [x.text for x in each.of_kind("forgone")]
     for text in dict.fromkeys(texts):
         yield Diagnostic(
             "earlier_warning", Affects.NOTHING if re.match(_MINOR, text) else Affects.ANSWER, details=quoted(text)

@@ -37,3 +37,36 @@ def test_an_earlier_folder_opens_and_gives_its_report(archive, tmp_path):
         assert np.median(result.fit(fit["condition"]).draws("v0")) == pytest.approx(median, rel=0.01)
         assert median in result.headline["median"].tolist()
         assert result.checks(fit["condition"]).model == result.comparison(fit["condition"]).best == "prw"
+
+
+def opened_with(tmp_path, release, change):
+    """The folder of an earlier release, after a `change` to its results."""
+    with ZipFile(ARCHIVES[0].with_stem(f"folder_{release}")) as opened:
+        opened.extractall(tmp_path)
+    saved = json.loads((tmp_path / "results.json").read_text("utf-8"))
+    change(saved)
+    (tmp_path / "results.json").write_text(json.dumps(saved), "utf-8")
+    return prwv.Analysis(tmp_path)
+
+
+def test_no_doubt_of_an_earlier_verdict_is_lost(tmp_path):
+    def doubt(saved):
+        verdict = saved["verdicts"][0]
+        verdict["warnings"].append("The cells circle.")
+        verdict["findings"].append({"kind": "forgone", "outcome": "", "answer": None, "text": "States were left out."})
+
+    assert {"The cells circle.", "States were left out."} <= set(opened_with(tmp_path, "3d95c80", doubt).warnings)
+
+
+def test_a_pareto_k_that_is_unknown_is_not_shown_as_a_number(tmp_path):
+    def forget(saved):
+        for fit in saved["fits"]:
+            fit["importance"]["pareto_k"] = None
+
+    opened_with(tmp_path, "044ca62", forget)
+    assert '<td class="n">unknown' in write_report(tmp_path).read_text("utf-8")
+
+
+def test_the_methods_claim_no_comparison_for_a_fit_that_has_no_verdict(tmp_path):
+    result = opened_with(tmp_path, "044ca62", lambda saved: saved["verdicts"].pop())
+    assert "cross-validation" not in result.methods

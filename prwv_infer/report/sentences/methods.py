@@ -175,7 +175,7 @@ def _priors(fits: Fits) -> str:
 
 
 def _assessed(fits: Fits, cited: set[str]) -> Iterator[str]:
-    if len(fits.summaries) > len(fits.verdicts):
+    if any(len(fits.of(each)) > 1 for each in fits.verdicts):
         cited.add(_LOO)
         yield "This model was compared with simpler ones by leave-one-cell-out cross-validation (Vehtari et al., 2017)."
     if any(each.time_scales and each.time_scales["curves"] for each in fits.verdicts):
