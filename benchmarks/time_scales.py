@@ -13,16 +13,16 @@ from pathlib import Path
 
 import numpy as np
 import scenes
+from prwv_infer.assessment.time_scales import time_scales
+from prwv_infer.inference.summarised.autocorrelation import autocorrelation_summary
+from prwv_infer.report.sentences.time_scales import REJECTED
 
 import prwv_infer as prwv
 from prwv_infer.assessment.ranking import CLEAR_CHI_SQUARED
-from prwv_infer.assessment.time_scales import time_scales
-from prwv_infer.inference.summarised.autocorrelation import autocorrelation_summary
 from prwv_infer.inference.summarised.density import SummaryPosterior
 from prwv_infer.inference.summarised.fitting import MODELS
 from prwv_infer.model import NAMED
 from prwv_infer.model.priors import resolve_priors
-from prwv_infer.report.sentences.time_scales import REJECTED
 from prwv_infer.statistics.subsets import shared_interval
 from prwv_infer.words import number, p_value
 

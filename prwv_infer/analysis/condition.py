@@ -13,7 +13,6 @@ from prwv_infer.assessment.checking.checks import FEW_SIMULATIONS, against_simul
 from prwv_infer.assessment.checking.kinds import reproduces
 from prwv_infer.assessment.checking.reproduction import reproduction
 from prwv_infer.assessment.ranking import Entry, best
-from prwv_infer.assessment.time_scales import time_scales
 from prwv_infer.findings import Finding
 from prwv_infer.inference.cells import all_cells
 from prwv_infer.inference.result import QUANTILES, Fit
@@ -77,15 +76,11 @@ def _flags(fit: Fit) -> dict[str, str]:
 
 
 class Task(NamedTuple):
-    """One condition's fits, the name of the headline `model`, all its `cells` and their `lags`, and the `threads`.
-
-    `read` holds the tracks as they were measured, before any correction.
-    """
+    """One condition's fits, the name of the headline `model`, all its `cells` and their `lags`, and the `threads`."""
 
     fits: Sequence[Fit]
     model: str
     cells: Tracks | pd.DataFrame
-    read: Tracks | None
     lags: Lags | None
     threads: int
     condition: str | None = None
@@ -114,7 +109,6 @@ def assess(task: Task) -> Verdict:
     ]
     if tracks and (count := len(set(tracks.labels.get("replicate", ())))) > 1 and fit.model.varying:
         told.append(Finding("pooling", replicates=count))
-    scales = time_scales(task.read, task.lags.interval) if task.read and task.lags else None
     estimates = verdict.rows_of(fit)
     return Verdict(
         task.condition,
@@ -129,7 +123,7 @@ def assess(task: Task) -> Verdict:
         spreads={what: float(np.exp(each.spread)) for what, each in variations.items() if each.answer},
         reproduction=tuple(rows),
         msd_estimates=tuple(msd_estimates),
-        time_scales=scales and scales | {"between": getattr(variations.get("persistence"), "outcome", None)},
+        between=getattr(variations.get("persistence"), "outcome", None),
         estimates=all_cells(fit, tracks, task.threads) if tracks and fit.likelihood == "tracks" else None,
         cells=len(tracks) if tracks else None,
     )

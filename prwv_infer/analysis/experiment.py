@@ -1,4 +1,4 @@
-"""The first stage of every run: measuring the cells, inspecting their tracks, and estimating the effects."""
+"""The first stage of every run: measuring and inspecting the cells, the effects, and the paper's parameters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from prwv_infer.assessment.theory import Theory, fit_theory, last_lags
+from prwv_infer.assessment.tracking import noise_differs
 from prwv_infer.designs.effects import Answer, estimate_effects
 from prwv_infer.designs.formula import named_in
 from prwv_infer.designs.question import Question, asked
@@ -22,6 +24,8 @@ from prwv_infer.measurement.values import Measurement
 from prwv_infer.results.whole import Data, Results, Run
 from prwv_infer.statistics import cell_measures
 from prwv_infer.statistics.direction import parse_direction
+from prwv_infer.statistics.moves import Moves
+from prwv_infer.statistics.persistence import Lags
 from prwv_infer.tracks import Tracks
 
 # Of cells that do not move, these say nothing new.
@@ -62,6 +66,7 @@ class Experiment:
     inspections: dict[str | None, Inspection]
     measurement: Measurement
     cells: pd.DataFrame
+    theory: tuple[Theory, ...]
     answer: Answer
     diagnostics: tuple[Diagnostic, ...]
 
@@ -77,10 +82,10 @@ class Experiment:
         parts = question.tracks._by_condition()
         inspections = {name: Inspection(part) for name, part in parts.items()}
         lags = lags_for(tracks, list(parts.values()), options.interval, options.window)
-        measuring = start(measure, parts, lags)
+        measuring = start(_measure_and_fit, parts, lags)
         found = quality.diagnose(question.tracks, inspections)
         headings = {name: each.heading for name, each in inspections.items() if each.heading}
-        measured, cells = measuring()
+        measured, cells, theory = measuring()
         directions = {
             name: each.direction(towards, measured.of(name)["speed"].value) for name, each in headings.items()
         }
@@ -95,10 +100,10 @@ class Experiment:
         if question.reference is not None:
             answer.diagnostics.extend(quality.unlike(parts, question.reference))
         found = [each for each in found if not (each.condition in measured.still and each.code in _STILL_ANYWAY)]
-        found += [*odd_movies(cells), *answer.diagnostics]
+        found += [*odd_movies(cells), *noise_differs(answer.effects, theory, tracks.dims), *answer.diagnostics]
         if len(headings) == len(parts) and all(each.clear and each.creep is None for each in headings.values()):
             found.append(Diagnostic("drift_or_taxis", Affects.ANSWER))
-        return cls(question, inspections, measured, cells, answer, tuple(found))
+        return cls(question, inspections, measured, cells, theory, answer, tuple(found))
 
     @property
     def tracks(self) -> Tracks:
@@ -112,7 +117,8 @@ class Experiment:
         data = Data(
             tuple(tracks.notes), dict(tracks.source), len(tracks), len(tracks.t), tracks.dims, tracks.interval, advice
         )
-        return Results(tracks.units, data, run, self.measurement, answer.study, tuple(answer.effects), self.diagnostics)
+        found = self.measurement, answer.study, tuple(answer.effects), self.diagnostics
+        return Results(tracks.units, data, run, *found, theory=self.theory)
 
     def in_full(self, results: Results) -> Results:
         """The results with the numbers of each cell and of the figures, which the first screen need not wait for."""
@@ -125,4 +131,16 @@ class Experiment:
             plain.attrs["units"] | self.cells.attrs["units"] | dict.fromkeys(starts, tracks.units.space)
         )
         parts = {name: each.tracks for name, each in self.inspections.items()}
-        return replace(results, cells=cells, curves=curves(parts, results.order, self.measurement.lags.interval))
+        last = {each.condition: each.lags[1] for each in results.fitted_theory}
+        return replace(results, cells=cells, curves=curves(parts, results.order, self.measurement.lags.interval, last))
+
+
+def _measure_and_fit(
+    conditions: dict[str | None, Tracks], lags: Lags
+) -> tuple[Measurement, pd.DataFrame, tuple[Theory, ...]]:
+    """What `measure` gives, and the paper's models for each condition whose cells move. Both use the same sums."""
+    last = last_lags(conditions, lags.interval)
+    moves = {name: Moves(tracks, lags.interval, max(lags.drawn, last[name])) for name, tracks in conditions.items()}
+    measured, cells = measure(moves, lags)
+    moving = [name for name in conditions if name not in measured.still]
+    return measured, cells, tuple(fit_theory(name, moves[name], lags.interval, last[name]) for name in moving)

@@ -11,13 +11,14 @@ from prwv_infer.errors import InputError, warn
 from prwv_infer.measurement import measuring
 from prwv_infer.report import tables
 from prwv_infer.report.effects import Effects
+from prwv_infer.statistics.moves import Moves
 from prwv_infer.tracks import Tracks
 
 
 def measure(
     tracks: Tracks, *, interval: str | float | None = None, window: Sequence[str | float] | None = None
 ) -> pd.DataFrame:
-    """Measure the speed, persistence and displacement of each condition and of each of its replicates.
+    """Measure the speed, persistence, displacement and corrected speed of each condition and of its replicates.
 
     Returns a row for each `condition`, `replicate` (None for the whole condition) and `quantity`, with its `value`, the
     95% interval `low` to `high`, its `unit`, the first and last of its `lags`, and whether it is `resolved`. A
@@ -34,7 +35,8 @@ def measure(
         raise InputError("measure needs Tracks. Get them from read_tracks.")
     conditions = tracks._by_condition()
     lags = measuring.lags_for(tracks, list(conditions.values()), interval, window)
-    return tables.measured(measuring.measure(conditions, lags)[0])
+    moves = {name: Moves(own, lags.interval, lags.drawn) for name, own in conditions.items()}
+    return tables.measured(measuring.measure(moves, lags)[0])
 
 
 def effects(

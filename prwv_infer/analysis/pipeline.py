@@ -10,7 +10,7 @@ from prwv_infer.analysis.recipe import Prepared
 from prwv_infer.assessment.ratios import Replicate, second_opinion
 from prwv_infer.errors import InputError
 from prwv_infer.files import read_json
-from prwv_infer.findings import Affects, Diagnostic, Finding
+from prwv_infer.findings import Affects, Finding
 from prwv_infer.inference.result import Fit
 from prwv_infer.measurement.values import Group
 from prwv_infer.progress import progress_bar
@@ -55,8 +55,6 @@ def with_fits(results: Results, prepared: Prepared, fitter: Fitter) -> Results:
             fits, contrast=compared.contrast, changes=compared.changes, second_opinion=(opinion,) if opinion else ()
         )
         found += [each for each in compared.diagnostics if each not in found]
-        if opinion and not opinion.answer and any(own.quantity == "speed" for own, _ in opinion.pairs):
-            found.append(Diagnostic("speeds_disagree", Affects.ANSWER))
     units, run = fitter.load(next(iter(jobs))).units, replace(results.run, fitting=False)
     return replace(results, units=units, run=run, effects=effects, diagnostics=tuple(found), fits=fits)
 
@@ -64,9 +62,7 @@ def with_fits(results: Results, prepared: Prepared, fitter: Fitter) -> Results:
 def _of_still(verdict: Verdict) -> Verdict:
     """A fit to cells that do not move describes noise, and its advice would mislead."""
     told = (Finding("still", "", True),)
-    return replace(
-        verdict, findings=told, warnings=(), flags={}, spreads={}, reproduction=(), time_scales=None, still=True
-    )
+    return replace(verdict, findings=told, warnings=(), flags={}, spreads={}, reproduction=(), between=None, still=True)
 
 
 def _summary(fit: Fit, key: Key) -> FitSummary:
@@ -111,18 +107,13 @@ def assess_conditions(prepared: Prepared, fits: Mapping[Key, Job], fitter: Fitte
     """Compare and check each condition's fits. One whose headline model could not be fitted gets no verdict."""
     headline, experiment, workspace = prepared.headline.name, prepared.experiment, fitter.workspace
     lags = experiment.measurement.lags if experiment else None
-    read = {name: each.tracks for name, each in experiment.inspections.items()} if experiment else {}
     keys = {name: [key for key in fits if key[0] == name] for name in prepared.conditions if (name, headline) in fits}
     files = {name: file_name(name, None, ending="verdict.json") for name in keys}
     workspace.claim(list(files.values()))
     inputs, done = {}, {}
     for name in keys:
         cells = prepared.conditions[name].cells
-        everyone = (
-            [cells.fingerprint, cells.labels.to_dict("list"), read[name].fingerprint]
-            if isinstance(cells, Tracks)
-            else None
-        )
+        everyone = [cells.fingerprint, cells.labels.to_dict("list")] if isinstance(cells, Tracks) else None
         inputs[name] = digest([fits[key].key for key in keys[name]], everyone, lags)
         if (kept := read_json(workspace.folder.path / files[name])).get("inputs") == inputs[name]:
             done[name] = state.typed(kept["value"], Verdict)
@@ -131,7 +122,7 @@ def assess_conditions(prepared: Prepared, fits: Mapping[Key, Job], fitter: Fitte
 
     def task(name: str | None) -> Task:
         own = [fitter.load(key) for key in keys[name]]
-        return Task(own, headline, prepared.conditions[name].cells, read.get(name), lags, threads, name)
+        return Task(own, headline, prepared.conditions[name].cells, lags, threads, name)
 
     workspace.say("Comparing and checking the models")
     with progress_bar("Checking", workspace.shown):

@@ -6,13 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from prwv_infer.assessment.loo import Loo
+from prwv_infer.inference.autocorrelation.posterior import CLEAR_CHI_SQUARED
 from prwv_infer.inference.result import Fit
 from prwv_infer.model import Model
 
 _LEAST_GAIN = 4.0  # In elpd. Below it, the standard error is itself unreliable.
-# By chance, PRW-V's curve lowers the χ² of PRW's by this much once in 100. That is half as often as for a free
-# parameter, since PRW lies at the end of b's range.
-CLEAR_CHI_SQUARED = 5.41
 
 
 @dataclass(frozen=True)

@@ -178,9 +178,13 @@ def estimates(fit: Fit) -> list[Finding]:
             Finding("headline", "mean_speed", **rows["mean_speed"]),
             Finding("approximate"),
         ]
-    if fit.likelihood == "autocorrelation":  # Its speed is an extrapolation, and with b it shows no one cell.
-        name = "b" if "b" in rows else "median_persistence"
-        return [Finding("headline", name, **rows[name])]
+    if fit.likelihood == "autocorrelation":  # In an earlier release it left out the first lag, and had no right v0.
+        names = (
+            ("v0", "correlation_time", "b")
+            if "correlation_time" in rows
+            else ("b" if "b" in rows else "median_persistence",)
+        )
+        return [Finding("headline", name, **rows[name]) for name in names if name in rows]
     if is_resolved(fit):
         return [Finding("headline", name, **rows[name]) for name in ("median_persistence", "mean_speed")]
     bounds = Finding("bounds", persistence=rows["median_persistence"], speed=rows["mean_speed"])

@@ -20,7 +20,7 @@ from prwv_infer.designs.question import Question, Series
 from prwv_infer.designs.readings import readings_of
 from prwv_infer.designs.table import ByTerm, Effect, effects_of
 from prwv_infer.findings import Affects, Diagnostic, Finding
-from prwv_infer.measurement.quantities import QUANTITIES
+from prwv_infer.measurement.quantities import QUANTITIES, leads
 from prwv_infer.measurement.values import Group, Measurement
 
 
@@ -113,12 +113,16 @@ def _flat(effects: ByTerm) -> list[Effect]:
     return [each for own in effects.values() for each in own.values()]
 
 
+def _leading(effects: Mapping[str, Effect]) -> Effect:
+    return max((each for name, each in effects.items() if leads(name)), key=lambda each: each.strength)
+
+
 def _strongest(effects: Mapping[str, Effect]) -> float:
-    return max(each.strength for each in effects.values())
+    return _leading(effects).strength
 
 
 def _any_clear(effects: Mapping[str, Effect]) -> bool:
-    return any(each.clear for each in effects.values())
+    return any(each.clear for name, each in effects.items() if leads(name))
 
 
 def _of_conditions(own: Design, quantities: Mapping[str, Readings], measured: Measurement, reference: str) -> Answer:
@@ -131,12 +135,12 @@ def _of_conditions(own: Design, quantities: Mapping[str, Readings], measured: Me
                 rows[name] = replace(rows[name], estimate=0.0 if under else np.nan, clear=True)
         effects[term] = {name: each for name, each in rows.items() if name in QUANTITIES or each.low < np.inf}
         still = term in measured.still or reference in measured.still
-        told = [rows[name] for name in QUANTITIES]
+        told = [rows[name] for name in measured.quantities]
         findings.append(Finding("effect", match=match, effects=told, still=still, units=measured.units))
     findings.sort(key=lambda each: not any(effect.clear for effect in each.effects))
     if own.screen:
         effects = dict(sorted(effects.items(), key=lambda item: -_strongest(item[1])))
-        hits = [max(rows.values(), key=lambda each: each.strength) for rows in effects.values() if _any_clear(rows)]
+        hits = [_leading(rows) for rows in effects.values() if _any_clear(rows)]
         speeds = [rows["speed"].estimate for rows in effects.values()]
         findings = [Finding("hits", hits=hits, speeds=speeds, reference=reference, units=measured.units)]
     study = Study(screen=own.screen, crowd=own.from_crowd, findings=tuple(findings), remarks=design.remarks(own))
@@ -146,7 +150,7 @@ def _of_conditions(own: Design, quantities: Mapping[str, Readings], measured: Me
 def _of_formula(formula: Formula, quantities: Mapping[str, Readings], directed: bool, measured: Measurement) -> Answer:
     effects, blocks = effects_of(formula.design, quantities)
     # Where no cells go anywhere, a velocity that differs by chance is not worth a sentence.
-    told = [name for name in quantities if name in QUANTITIES or directed]
+    told = [name for name in quantities if leads(name) and (name in QUANTITIES or directed)]
     models = {name: block.model for name, block in blocks.items() if isinstance(block.model, Multilevel)}
     by_parts = {frozenset(term.parts): name for name, term in formula.terms.items() if term.parts}
     findings = []
@@ -209,7 +213,7 @@ def _of_doses(question: Question, quantities: Mapping[str, Readings]) -> Answer:
         (effects, blocks), prefix = effects_of(series.design, quantities), f"series{number}_" if series.name else ""
         found.effects.extend(_flat(effects))
         found.blocks.update({f"{prefix}{name}_by_dose": block for name, block in blocks.items()})
-        for name in (name for name in QUANTITIES if quantities[name].ratio):
+        for name in (name for name in QUANTITIES if quantities[name].ratio and leads(name)):
             curve, outcome = _curve(series, quantities[name])
             estimates = map(curve.estimate, dose.PARAMETERS) if curve and outcome == "resolved" else ()
             ratios = {
@@ -227,7 +231,8 @@ def _of_doses(question: Question, quantities: Mapping[str, Readings]) -> Answer:
             found.diagnostics.append(Diagnostic("doses_pooled", Affects.ANSWER))
     responses = tuple(each.response for each in findings)
     findings.sort(key=lambda each: each.outcome in ("flat", "unmeasured"))
-    chart = predictions.of_doses(question.series, curves, quantities, responses, **about)
+    told = {name: own for name, own in quantities.items() if leads(name)}
+    chart = predictions.of_doses(question.series, curves, told, responses, **about)
     return found._replace(study=Study(dose=about["dose"], findings=tuple(findings), responses=responses, chart=chart))
 
 

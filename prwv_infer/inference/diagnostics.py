@@ -75,7 +75,7 @@ def mixing(values: Mapping[str, FloatArray], *, chains: bool = True) -> dict[str
         series = np.minimum(np.moveaxis(value.reshape(*value.shape[:2], -1), -1, 0), 1e100)
         if (np.ptp(series, axis=(1, 2)) <= 1e-12 * np.abs(series).max()).all():
             continue
-        if (series == 1e100).mean() > 0.02:
+        if np.isin(series, (0, 1e100)).mean() > 0.02:
             continue  # Ties hide the mixing; it shows in the parameters that this quantity comes from.
         with np.errstate(all="ignore"):
             tail = [arviz_arrays().ess(series, method="quantile", prob=p).min() for p in (0.025, 0.975)]

@@ -64,7 +64,8 @@ def fit(
         chains: Number of chains, at least 2.
         cores: Threads to use; all by default. The result does not depend on it.
         sampler: `"integrated"` weights points from a fitted proposal. `"nuts"` runs NUTS on the PyMC model.
-            `"auto"` uses the first, unless a drift for each of many movies brings over 20 free parameters.
+            `"auto"` uses the first, unless a drift for each of many movies brings over 20 free parameters. It uses NUTS
+            for the MSD and displacements, and for the autocorrelation if you give a prior, or fix anything but b.
         progress: Whether to show a progress bar.
         lags: Lags for a summary, in the tracks' unit of time. For the autocorrelation they are the edges of its bins.
         form: The law for `"displacements"`: `"exact"` (default), or `"late-time"` for Pearson VII and Burr XII.
@@ -99,11 +100,16 @@ def fit(
             raise InputError(f'{stray[0]} belongs to the likelihood of a summary, such as "msd". Leave it out.')
         result = _fit_tracks(tracks, model, given, sampler, how, run, notes, _start)
     else:
-        if sampler == "integrated":
-            raise InputError('sampler="integrated" belongs to likelihood="tracks". Leave it out.')
-        from prwv_infer.inference.summarised.fitting import sample_summary
+        from prwv_infer.inference.autocorrelation.fitting import sample_autocorrelation
+        from prwv_infer.inference.summarised import fitting as summarised
 
-        idata, resolved, extra, more = sample_summary(tracks, model, given, likelihood, **options, **how)
+        summarised.refuse_unsuited(tracks, model, likelihood, options)
+        if likelihood == "autocorrelation":
+            idata, resolved, extra, more = sample_autocorrelation(tracks, model, given, lags, sampler, **how)
+        elif sampler == "integrated":
+            raise InputError(f'sampler="integrated" does not apply to likelihood="{likelihood}". Leave it out.')
+        else:
+            idata, resolved, extra, more = summarised.sample_summary(tracks, model, given, likelihood, **options, **how)
         data = tracks if isinstance(tracks, Tracks) else None
         result = _assemble(data, model, likelihood, resolved, idata, run | {"sampler": "nuts"} | extra, [*notes, *more])
     for message in filter(None, (*result.notes, result._failure)):

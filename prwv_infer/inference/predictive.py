@@ -19,10 +19,12 @@ _SAMPLE = ("chain", "draw")
 def prior_group(posterior: xr.Dataset, model: Model, priors: Priors, dims: int, rng: np.random.Generator) -> xr.Dataset:
     """Draws from the priors of the parameters and derived quantities that the posterior holds."""
     values = priors.draw(_PRIOR_DRAWS, rng, (posterior.sizes.get("movie", 1), dims))
+    values.setdefault("noise", np.zeros(_PRIOR_DRAWS))  # For the autocorrelation, only its share has a prior.
     with np.errstate(all="ignore"):
         values = diagnostics.reported(model, {name: x[None] for name, x in values.items()}, dims)
     # An infinite diffusion coefficient has no place in a density, and ArviZ passes over NaN.
     finite = {name: np.where(np.isfinite(x), x, np.nan) for name, x in values.items() if name in posterior}
+    finite = {name: x for name, x in finite.items() if name != "noise" or name in priors}
     coords = {str(name): posterior.coords[name].to_numpy() for name in posterior.coords if name not in _SAMPLE}
     return _group({name: (posterior[name].dims, x) for name, x in finite.items()}, coords)
 

@@ -19,6 +19,7 @@ from prwv_infer.model import QUANTITIES, Model
 from prwv_infer.model.population import median_persistence
 from prwv_infer.model.priors import Priors
 from prwv_infer.model.terms.states import exchanged, slow_is_faster
+from prwv_infer.model.terms.walk import OF_CURVE
 from prwv_infer.tracks import Tracks, Units
 from prwv_infer.words import fit_test_words
 
@@ -80,8 +81,14 @@ class Fit:
     @cached_property
     def _sampled(self) -> dict[str, FloatArray]:
         """Parameters, fixed ones too, and derived quantities, by chain and draw, named as in `idata`."""
-        values = parameter_draws(self.idata, self.model, self.priors)
-        return diagnostics.reported(self.model, values, self.run["dims"])
+        values, posterior = parameter_draws(self.idata, self._simulated, self.priors), self.idata["posterior"]
+        of_curve = {name: posterior[name].to_numpy() for name in OF_CURVE if name in posterior}
+        return diagnostics.reported(self._simulated, values, self.run["dims"]) | of_curve
+
+    @cached_property
+    def _simulated(self) -> Model:
+        """The model that simulates the fit. One to the autocorrelation has jitter too, as the rest of a step."""
+        return Model.named(f"{self.model}+jitter") if "walk_share" in self.idata["posterior"] else self.model
 
     @cached_property
     def _values(self) -> dict[str, FloatArray]:
@@ -111,7 +118,7 @@ class Fit:
         """Random joint draws of the model's parameters, ready for the simulator."""
         total = len(self.draws("v0"))
         rows = rng.choice(total, size, replace=size > total)
-        return [{name: self.draws(name)[row] for name in self.model.parameters} for row in rows]
+        return [{name: self.draws(name)[row] for name in self._simulated.parameters} for row in rows]
 
     def summary(self) -> pd.DataFrame:
         """Median and central 95% interval of each quantity, with its unit and diagnostics.
@@ -193,7 +200,7 @@ class Fit:
         if self.tracks is None:
             groups = predictive.whitened_groups(tree, count, rng)
         else:
-            groups = predictive.step_groups(self.tracks, self.model, self._parameter_sets(count, rng), rng)
+            groups = predictive.step_groups(self.tracks, self._simulated, self._parameter_sets(count, rng), rng)
         if "observed_data" in tree:  # ArviZ expects a prediction of all that is observed.
             groups["fitted_summary"] = tree["observed_data"].to_dataset()
         groups["prior"] = predictive.prior_group(

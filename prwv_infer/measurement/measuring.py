@@ -72,6 +72,8 @@ class Resampled:
         }
         step = found["speed"].value * lags.interval
         self.still = bool(lags.last >= LEAST_LAST_LAG and (step == 0 or found["displacement"].high < _STILL * step))
+        if self.still:  # What is left of their motion is sampling error.
+            found["corrected_speed"] = Estimate(np.nan)
         for name, own in self.totals.items():
             if judge := QUANTITIES[name].resolved:
                 found[name] = Estimate(np.nan) if self.still else judge(found[name], own, self.widening, lags)
@@ -84,12 +86,15 @@ def groups_of(condition: str | None, tracks: Tracks) -> Iterator[tuple[Group, In
         yield from ((Group(condition, label), rows) for label, rows in tracks._rows_by("replicate").items())
 
 
-def measure(conditions: Mapping[str | None, Tracks], lags: Lags) -> tuple[Measurement, pd.DataFrame]:
-    """Measure all the cells. Also returns their labels with their own values, of the quantities that have such."""
+def measure(conditions: Mapping[str | None, Moves], lags: Lags) -> tuple[Measurement, pd.DataFrame]:
+    """Measure all the cells, whose moves must reach as far as is `drawn`.
+
+    Also returns their labels with their own values, of the quantities that have such.
+    """
     found, values, own = [], list[Value](), []
-    for name, tracks in conditions.items():
-        # The autocorrelation is drawn beyond its window.
-        sums = sums_of(Moves(tracks, lags.interval, 2 * lags.last), tracks.positions, lags)
+    for name, moves in conditions.items():
+        tracks = moves.tracks
+        sums = sums_of(moves, tracks.positions, lags)
         whole = Resampled(sums, lags)
         for group, rows in groups_of(name, tracks):
             part = whole if len(rows) == len(tracks) else Resampled({key: x[rows] for key, x in sums.items()}, lags)
@@ -98,7 +103,7 @@ def measure(conditions: Mapping[str | None, Tracks], lags: Lags) -> tuple[Measur
         curve = persistence.autocorrelation(whole.totals["persistence"], whole.widening, decay, lags)
         found.append(Condition(name, len(tracks), whole.still, curve))
         own.append({key: QUANTITIES[key].value(x, lags) for key, x in sums.items() if QUANTITIES[key].per_cell})
-    cells = pd.concat([tracks.labels for tracks in conditions.values()], ignore_index=True)
+    cells = pd.concat([moves.tracks.labels for moves in conditions.values()], ignore_index=True)
     cells = cells.assign(**{key: np.concatenate([each[key] for each in own]) for key in own[0]})
     cells.attrs["units"] = {key: unit for key in own[0] if (unit := QUANTITIES[key].unit_in(tracks.units))}
     return Measurement(lags, tracks.units, tuple(found), tuple(values)), cells

@@ -31,6 +31,7 @@ class Quantity:
         value: Of each row of summed `sums`. By default it is the first column over the second.
         lags: Its first and last lag, in intervals. `over` puts them into words.
         scale: Whether an effect on it is a `ratio` or a `difference`.
+        leads: Whether the answer tells of it. The others stand in a table further down, and make no hit in a screen.
         per_cell: Whether a single cell's value means anything.
         weighted: The `sums` of a group of cells, weighted for that group.
         resolved: The estimate if the data resolve it, and else a bound, given the resampled totals and their widening.
@@ -48,6 +49,7 @@ class Quantity:
     lags: Callable[[Lags], tuple[int, int]] = lambda lags: (1, 1)
     over: str = "over {last}"
     scale: str = "ratio"
+    leads: bool = True
     per_cell: bool = True
     weighted: Callable[[FloatArray], FloatArray] = lambda sums: sums
     resolved: Callable[[Estimate, FloatArray, float, Lags], Estimate] | None = None
@@ -63,6 +65,18 @@ class Quantity:
         """Its first and last lag, in the unit of time."""
         first, last = (float(f"{end * lags.interval:.11g}") for end in self.lags(lags))
         return first, last
+
+
+def _step_products(moves: Moves, positions: FloatArray, lags: Lags) -> FloatArray:
+    steps = moves.over(positions, 1)
+    return np.column_stack([*moves.products(steps, 0), *moves.products(steps, 1), moves.times])
+
+
+def _corrected_speed(totals: FloatArray, lags: Lags) -> FloatArray:
+    """An error of position adds to C₀ twice what it takes from C₁. Cells that only wobble may leave nothing."""
+    squares, steps, products, pairs, time = totals.T
+    motion = (ratio(squares, steps) + 2 * ratio(products, pairs)) / 3
+    return np.sqrt(np.where(motion > 0, motion, np.nan)) * ratio(steps, time)
 
 
 _MEASURED = (
@@ -81,7 +95,7 @@ _MEASURED = (
         "{time}",
         "the decay time of an exponential fitted to the velocity autocorrelation {over}, after motion common to the "
         "cells of a movie had been subtracted, and with unusually fast cells down-weighted",
-        lambda moves, positions, lags: persistence.sums(moves, positions),
+        persistence.sums,
         persistence.decay_time,
         lags=lambda lags: (lags.first, lags.last),
         over="over lags of {first} to {last}",
@@ -105,6 +119,17 @@ _MEASURED = (
         fitted="typical_diffusion",
         tolerance=1.1,
     ),
+    Quantity(
+        "corrected_speed",
+        "corrected speed",
+        "{space}/{time}",
+        "the root mean square speed {over} with localisation error removed, √((C₀ + 2C₁)/3) divided by that time, "
+        "where C₀ is the mean squared step and C₁ the mean dot product of successive steps",
+        _step_products,
+        _corrected_speed,
+        leads=False,
+        per_cell=False,
+    ),
 )
 _AXES = {axis: f"along {axis}" for axis in "xyz"} | {
     "along": "towards the stimulus",
@@ -116,6 +141,11 @@ VELOCITIES = {
     axis: Quantity(f"velocity_{axis}", f"velocity {words}", "{space}/{time}", over="", scale="difference")
     for axis, words in _AXES.items()
 }
+
+
+def leads(name: str) -> bool:
+    """Whether the answer may tell of a quantity. A velocity and a fitted value do not count as further ones."""
+    return name not in QUANTITIES or QUANTITIES[name].leads
 
 
 def defined(name: str) -> Quantity:

@@ -118,6 +118,11 @@ class Measurement:
 
     @cached_property
     def quantities(self) -> list[str]:
+        """The `measured` ones that lead."""
+        return [name for name in self.measured if QUANTITIES[name].leads]
+
+    @cached_property
+    def measured(self) -> list[str]:
         """Those of `QUANTITIES` that were measured, which in the folder of an earlier release may not be all."""
         return [name for name in QUANTITIES if name in self.of(self.conditions[0].name)]
 

@@ -1,11 +1,12 @@
 """The content of `results.json`, whose keys are released and may only be added to."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
+from prwv_infer.assessment.theory import PARAMETERS, Theory
 from prwv_infer.files import columns_of
 from prwv_infer.findings import Finding
 from prwv_infer.measurement.quantities import VELOCITIES, defined
@@ -50,6 +51,7 @@ def content(results: Results, listed: Mapping[str, pd.DataFrame], files: Iterabl
             | {x: getattr(each, x)._asdict() for x in tables.CURVE}
             for each in results.study.responses
         ],
+        "theory": [row for each in results.fitted_theory for row in _theory(each)],
         "diagnostics": _rows(tables.diagnostics(results)),
         "measurement": results.measurement and _measurement(results, results.measurement),
         "recipe": {name: getattr(recipe, name) for name in ("models", "model", "corrections", "interval")}
@@ -125,6 +127,37 @@ def _measurement(results: Results, measured: Measurement) -> dict[str, Any]:
     }
 
 
+def _theory(found: Theory) -> Iterator[dict[str, Any]]:
+    for model, curve in found.curves.items():
+        yield {
+            "condition": found.condition,
+            "model": model,
+            "preferred": model == found.preferred,
+            **{key: getattr(curve, key) for key in ("describes", "msd_miss", "log_evidence", "bounds")},
+            "lags": found.lags,
+            "fit_test": curve.test._asdict(),
+            "parameters": {name: x._asdict() for name, x in curve.parameters.items() if name in PARAMETERS},
+        }
+
+
+def _time_scales(found: Theory, verdict: Verdict) -> dict[str, Any]:
+    """The same with its bins, as a verdict has it."""
+    about = {"outcome": found.outcome, "between": verdict.between} | ({"reason": found.reason} if found.reason else {})
+    if found.bins is None or found.outcome == "unresolved":
+        return about | {"curves": {}}
+    bins = columns_of(found.bins)
+    curves = {
+        model: curve.test._asdict()
+        | {"fitted": bins[model], "parameters": {name: x._asdict() for name, x in curve.parameters.items()}}
+        for model, curve in found.curves.items()
+    }
+    return (
+        about
+        | {"curves": curves}
+        | {name: bins[name] for name in ("lag", "first_lag", "last_lag", "measured", "error")}
+    )
+
+
 def _fit(summary: FitSummary, verdict: Verdict | None) -> dict[str, Any]:
     checks = verdict and verdict.checks.get(summary.model)
     return vars(summary) | {
@@ -156,7 +189,8 @@ def _verdict(results: Results, verdict: Verdict) -> dict[str, Any]:
         "sentences": sentences,
         "warnings": [*warnings, *(text for key, text in verdict.flags.items() if key in _QUOTED)],
         "comparison": comparison._to_json(),
-        **{key: getattr(verdict, key) for key in ("msd_estimates", "time_scales", "steadied", "cells")},
+        **{key: getattr(verdict, key) for key in ("msd_estimates", "steadied", "cells")},
+        "time_scales": next((_time_scales(x, verdict) for x in results.theory if x.condition == name), None),
         "directed": direction["directed"],
         "allowed_for": corrected,
         "file": file_name(name, None, ending="verdict.json"),

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from prwv_infer.measurement.quantities import QUANTITIES
+from prwv_infer.assessment.theory import MSD_TOLERANCE
+from prwv_infer.inference.autocorrelation.posterior import CLEAR_CHI_SQUARED
+from prwv_infer.inference.autocorrelation.shape import REJECTED
+from prwv_infer.measurement.quantities import QUANTITIES, leads
 from prwv_infer.report import tables
-from prwv_infer.report.figures import curves, designs, forest, paths, superplots
-from prwv_infer.report.figures import time_scales as scale_figures
+from prwv_infer.report.figures import curves, designs, forest, paths, superplots, two_models
 from prwv_infer.report.figures.gallery import Gallery, Picture, file_name
-from prwv_infer.report.sentences import answer, cautions, direction, methods, overview, time_scales
+from prwv_infer.report.sentences import answer, cautions, direction, methods, overview, theory
 from prwv_infer.results.folder import Saved
 from prwv_infer.results.whole import Results
 
@@ -60,11 +62,12 @@ def _effects(results: Results, gallery: Gallery, folder: Saved) -> Values:
 def _quantities(results: Results, gallery: Gallery, folder: Saved) -> Values:
     if results.measurement is None:
         return None
+    in_full = overview.first_table(results).left_out
     return {
-        "pooled": overview.measured_values(results.measurement),
+        "pooled": overview.measured_values(results.measurement, results.measurement.measured),
         "superplot": gallery.compose("measured", superplots.measured, results, paper=True),
         "autocorrelation": gallery.compose("autocorrelation", curves.autocorrelation, results),
-        "in_full": not results.study.chart and overview.first_table(results).left_out,
+        "effects": [] if results.study.chart else [x for x in results.asked if in_full or not leads(x.quantity)],
     }
 
 
@@ -101,12 +104,17 @@ def _cautions(results: Results, gallery: Gallery, folder: Saved) -> Values:
     return {"cautions": found, "moving": moving} if found or moving else None
 
 
-def _time_scales(results: Results, gallery: Gallery, folder: Saved) -> Values:
-    if not (rows := time_scales.rows(results.fits)):
+def _theory(results: Results, gallery: Gallery, folder: Saved) -> Values:
+    fitted, between = results.fitted_theory, theory.between_cells(results)
+    if not (results.theory or between):
         return None
-    curved = [each for each in results.fits.verdicts if each.time_scales and each.time_scales["curves"]]
-    picture = gallery.compose("time_scales", scale_figures.curves, curved, results.units.time) if curved else None
-    return {"rows": rows, "picture": picture, "plain_b": time_scales.why_plain_differs(results.fits)}
+    return {
+        "rows": theory.rows(results),
+        "remarks": list(theory.remarks(results)),
+        "picture": gallery.compose("theory", two_models.figure, results, fitted, paper=True) if fitted else None,
+        "between": between,
+        "dispute": theory.dispute(results),
+    } | {"clear": CLEAR_CHI_SQUARED, "rejected": REJECTED, "tolerance": MSD_TOLERANCE}
 
 
 def _fits(results: Results, gallery: Gallery, folder: Saved) -> Values:
@@ -148,11 +156,15 @@ def _methods(results: Results, gallery: Gallery, folder: Saved) -> Values:
 
 def _appendix(results: Results, gallery: Gallery, folder: Saved) -> Values:
     if not results.fits.summaries:
-        return {}
+        return {"other_b": []}
     from prwv_infer.report import details
 
     fits = results.fits.summaries
-    return {"convergence": details.convergence(fits, folder), "mixing": details.mixing}
+    return {
+        "convergence": details.convergence(fits, folder),
+        "mixing": details.mixing,
+        "other_b": theory.other_b(results),
+    }
 
 
 SECTIONS = [
@@ -161,9 +173,9 @@ SECTIONS = [
     Section("quantities", "Measured", _quantities),
     Section("tracks", "Tracks", _tracks),
     Section("direction", "Direction", _direction),
+    Section("theory", "PRW or PRW-V?", _theory),
     Section("fitted", "Fitted", _fitted),
     Section("cautions", "Cautions", _cautions),
-    Section("time-scales", "PRW or PRW-V?", _time_scales),
     Section("fits", "Figure", _fits),
     Section("contrasts", "", _contrasts),
     Section("conditions", "", _conditions),

@@ -5,12 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from prwv_infer.assessment.theory import PARAMETERS
 from prwv_infer.designs.effects import Study
 from prwv_infer.designs.table import Effect, tabulated
 from prwv_infer.findings import Interval
+from prwv_infer.inference.autocorrelation.posterior import FitTest
 from prwv_infer.measurement import movies
 from prwv_infer.measurement.quantities import QUANTITIES, VELOCITIES, defined
 from prwv_infer.measurement.values import Measurement
+from prwv_infer.model import QUANTITIES as FITTED
 from prwv_infer.model import Model
 from prwv_infer.report.sentences.cautions import worded
 from prwv_infer.results import contrast
@@ -45,6 +48,7 @@ def every(results: Results, tracks: Tracks | None) -> dict[str, pd.DataFrame]:
     return {
         "measured": values.assign(lags=[" to ".join(dict.fromkeys(f"{x:g}" for x in own)) for own in values["lags"]]),
         "effects": effects(results.effects),
+        "theory": theory(results),
         "headline": headline(fits),
         "parameters": _table(parameters, ("condition", "model", "parameter", *_ESTIMATE)),
         "cells": _cells(results, tracks) if tracks else _table([], ("track", "model")),
@@ -87,6 +91,27 @@ def effects(found: Iterable[Effect]) -> pd.DataFrame:
     """Those that answer the experiment's question."""
     columns = ("term", "quantity", "scale", "estimate", "low", "high", "clear", "p_increase")
     return tabulated((each for each in found if each.asked), columns)
+
+
+def theory(results: Results) -> pd.DataFrame:
+    """A row for each condition, model and parameter. `bound` names the end of an interval, if only one holds."""
+    rows = [
+        (
+            each.condition,
+            model,
+            name,
+            *curve.parameters[name],
+            FITTED[in_fit].unit(results.units),
+            curve.bounds.get(name),
+        )
+        + (*each.lags, model == each.preferred, curve.describes, curve.msd_miss, curve.log_evidence, *curve.test)
+        for each in results.fitted_theory
+        for model, curve in each.curves.items()
+        for name, in_fit in PARAMETERS.items()
+        if name in curve.parameters
+    ]
+    about = ("first_lag", "last_lag", "preferred", "describes", "msd_miss", "log_evidence", *FitTest._fields)
+    return pd.DataFrame(rows, columns=["condition", "model", "parameter", *_ESTIMATE, "bound", *about])
 
 
 def directed_contrasts(results: Results) -> pd.DataFrame:

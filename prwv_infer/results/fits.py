@@ -82,7 +82,7 @@ class Verdict:
         checks: By model, as is `msd`. A fit to a bare curve has none.
         spreads: The typical factor between cells, in speed or persistence, where they are shown to differ.
         reproduction: The measured quantities beside those of tracks simulated from the headline model.
-        time_scales: What the autocorrelation says, and in `between` whether cells differ in persistence.
+        between: The outcome of the question whether cells differ in persistence.
         cells: The number of tracks, of which the models may have been fitted to a sample.
         steadied: Whether an offset that the cells share was taken from the tracks.
     """
@@ -99,7 +99,7 @@ class Verdict:
     spreads: dict[str, float] = field(default_factory=dict)
     reproduction: tuple[dict[str, Any], ...] = ()
     msd_estimates: tuple[dict[str, Any], ...] = ()
-    time_scales: dict[str, Any] | None = None
+    between: str | None = None
     estimates: pd.DataFrame | None = None
     cells: int | None = None
     steadied: bool = False

@@ -11,12 +11,14 @@ from typing import Any
 
 import pandas as pd
 
+from prwv_infer.assessment.theory import Curve, Theory
 from prwv_infer.designs import dose
 from prwv_infer.designs.effects import Study
 from prwv_infer.designs.formula import Part, Term
 from prwv_infer.designs.predictions import COLUMNS, Chart
 from prwv_infer.designs.table import Effect
 from prwv_infer.findings import Affects, Diagnostic, Finding, Interval, quoted
+from prwv_infer.inference.autocorrelation.posterior import FitTest
 from prwv_infer.measurement.curves import curves
 from prwv_infer.measurement.movies import odd_movies
 from prwv_infer.measurement.values import Condition, Direction, Group, Measurement, Value
@@ -61,8 +63,24 @@ def upgraded(content: Row, folder: Saved) -> Results:
         (*_warnings(content, fits), *(() if cells is None else odd_movies(cells)), *doubts.of_fits(fits, bool(about))),
         cells,
         fits=fits,
+        theory=tuple(
+            _theory(row["condition"], row["time_scales"]) for row in content["verdicts"] if row.get("time_scales")
+        ),
     )
-    return replace(results, curves=curves(fitted, [name for name in results.order if name in fitted], results.interval))
+    order = [name for name in results.order if name in fitted]
+    return replace(results, curves=curves(fitted, order, results.interval, {}))
+
+
+def _theory(condition: str | None, found: Row) -> Theory:
+    """Curves were fitted from the second lag on, so that of their parameters only b could be quoted."""
+    if not found["curves"]:
+        return Theory(condition, "unfitted", reason=found.get("reason", "Direction is lost within 2 frames."))
+    bins, fitted = {name: found[name] for name in ("lag", "first_lag", "last_lag", "measured", "error")}, {}
+    for name, curve in found["curves"].items():
+        b = {"b": Interval(**_numbers(curve["parameters"]["b"], _ENDS))} if name == "prw-v" else {}
+        test, bins[name] = FitTest(*(curve[key] for key in FitTest._fields)), curve["fitted"]
+        fitted[name] = Curve(test, b, bounds=dict.fromkeys(b, "low") if found["outcome"] == "one" else {})
+    return Theory(condition, found["outcome"], fitted, pd.DataFrame(bins))
 
 
 def _numbers(row: Row, names: tuple[str, ...], missing: float = math.nan) -> dict[str, Any]:
@@ -287,7 +305,7 @@ def _verdict(row: Row, content: Row, fits: Fits, folder: Saved) -> Verdict:
         {found[1]: float(found[2]) for found in spreads if found},
         tuple(row.get("reproduction", ())),
         tuple(row["msd_estimates"]),
-        row.get("time_scales"),
+        (row.get("time_scales") or {}).get("between"),
         estimates,
         row.get("cells", summary.cells),
         row.get("steadied", " stage (" in row.get("allowed_for", "")),

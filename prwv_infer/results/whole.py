@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from prwv_infer.assessment.theory import Theory
 from prwv_infer.designs.effects import Study
 from prwv_infer.designs.table import Effect
 from prwv_infer.findings import Diagnostic
 from prwv_infer.measurement.curves import Curves
 from prwv_infer.measurement.values import Direction, Measurement
-from prwv_infer.results.fits import Fits
+from prwv_infer.results.fits import Fits, Verdict
 from prwv_infer.tracks import Units
 
 
@@ -46,6 +47,7 @@ class Results:
         effects: Of conditions and of terms, on measured and on fitted quantities.
         cells: A row for each track, with its labels and its own measured values.
         curves: For each condition, in the `order` of the figures.
+        theory: PRW and PRW-V on the autocorrelation of each condition whose cells move.
     """
 
     units: Units
@@ -58,6 +60,7 @@ class Results:
     cells: pd.DataFrame | None = None
     curves: tuple[Curves, ...] = ()
     fits: Fits = field(default_factory=Fits)
+    theory: tuple[Theory, ...] = ()
 
     @cached_property
     def conditions(self) -> list[str | None]:
@@ -79,6 +82,20 @@ class Results:
         first = [self.study.reference, *(each.term for each in self.effects if self.study.screen)]
         known = set(self.conditions)
         return list(dict.fromkeys([*(name for name in first if name in known), *self.conditions]))
+
+    @cached_property
+    def fitted_theory(self) -> list[Theory]:
+        """The `theory` that has curves, in `order`."""
+        found = {each.condition: each for each in self.theory if each.curves}
+        return [found[name] for name in self.order if name in found]
+
+    def disputed(self, verdict: Verdict) -> bool:
+        """Whether the spread between a condition's cells needs a smaller b than its curve allows."""
+        spread = self.fits.quoted(verdict).parameters.get("b") if verdict.between == "present" else None
+        curves = [
+            x.quoted for x in self.fitted_theory if x.condition == verdict.condition and x.outcome != "unresolved"
+        ]
+        return bool(spread and curves and spread["high"] < curves[0].parameters["b"].low)
 
     @cached_property
     def asked(self) -> list[Effect]:

@@ -94,8 +94,10 @@ def _check_settings(settings: dict[str, Any]) -> None:
             raise InputError(f'There is no {name} "{settings[name]}". Choose from {", ".join(choices)}.')
     if settings["likelihood"] == "tracks" and (stray := [n for n in _FOR_SUMMARIES if settings[n] is not None]):
         raise InputError(f'{stray[0]} belongs to the likelihood of a summary, such as "msd". Leave it out.')
-    if settings["likelihood"] != "tracks" and settings["sampler"] == "integrated":
-        raise InputError('The integrated sampler belongs to the "tracks" likelihood. Leave it out.')
+    if settings["likelihood"] in ("msd", "displacements") and settings["sampler"] == "integrated":
+        raise InputError(
+            'The integrated sampler belongs to the likelihoods "tracks" and "autocorrelation". Leave it out.'
+        )
     if settings["lags"] is not None:
         try:
             lags = np.atleast_1d(np.asarray(settings["lags"], dtype=float))

@@ -1,9 +1,12 @@
 """The moves of each cell over one interval, and the sums by cell that the measured quantities are made from."""
 
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
-from prwv_infer.arrays import FloatArray, IntArray
+from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.statistics.direction import ALPHA, Velocity
 from prwv_infer.statistics.lags import frame_intervals
 from prwv_infer.statistics.measures import net_moves
@@ -20,7 +23,7 @@ class Moves:
     """
 
     def __init__(self, tracks: Tracks, interval: float, reach: int) -> None:
-        own, self._tracks, self._cell = frame_intervals(tracks), tracks, tracks.cell
+        own, self.tracks, self._cell = frame_intervals(tracks), tracks, tracks.cell
         self.reach = reach
         self._stride = np.maximum(np.round(interval / own), 1).astype(np.int64)[self._cell]
         # All the tracks lie on one line of frames, with more room between them than any lag can span.
@@ -46,7 +49,7 @@ class Moves:
 
     def by_cell(self, values: np.ndarray) -> FloatArray:
         """The sum of a value for each point over each track."""
-        return np.add.reduceat(values, self._tracks.offsets[:-1], dtype=float)
+        return np.add.reduceat(values, self.tracks.offsets[:-1], dtype=float)
 
     def over(self, positions: FloatArray, lag: int) -> FloatArray:
         """The move from each point over `lag` intervals; 0 if it has none."""
@@ -73,10 +76,7 @@ class Moves:
         That is any clear mean velocity, and the mean step of its frame. A shaking stage would otherwise give all the
         cells the same error, which resampling them cannot show.
         """
-        steps, offsets = self.over(positions, 1), self._tracks.offsets
-        net, time = positions[offsets[1:] - 1] - positions[offsets[:-1]], self._tracks.durations
-        velocities = _totals(self._group, net) / _totals(self._group, time[:, None]) * (self._group > 0)[:, None]
-        steps -= velocities[self._cell] * self._elapsed[:, None]
+        steps = self.over(positions, 1) - self._velocities(positions) * self._elapsed[:, None]
         # In a plain mean, the course of a fast cell would be printed on all the slow ones.
         weights = (cell_weights(*self.products(steps, 0))[self._cell] * self._stepped)[:, None]
         shares = weights / np.maximum(_totals(self._moment, weights), 1e-300)
@@ -84,17 +84,67 @@ class Moves:
         residuals = (steps - _totals(self._moment, shares * steps)) / np.sqrt(np.maximum(1 - shares, 0.5))
         return np.where(self._company[:, None] >= _LEAST_COMPANY, residuals, steps)
 
+    def _velocities(self, positions: FloatArray) -> FloatArray:
+        """For each point, any clear mean velocity that its cell shares with others."""
+        offsets = self.tracks.offsets
+        net, time = positions[offsets[1:] - 1] - positions[offsets[:-1]], self.tracks.durations
+        velocities = _totals(self._group, net) / _totals(self._group, time[:, None]) * (self._group > 0)[:, None]
+        return velocities[self._cell]
+
+    def own_squares(self, lags: IntArray) -> FloatArray:
+        """By cell and lag, the sums of the squares of the moves that its `own_steps` make up, and their numbers.
+
+        A move may reach across a gap, in which only the mean velocity is taken from it.
+        """
+        own = self.tracks.positions - self._velocities(self.tracks.positions) * self.tracks.t[:, None]
+        shared, found = self._line(self.over(own, 1) - self.recorded[0]), np.zeros((2, len(self.tracks), len(lags)))
+        line, seen = self._line(own), self._row >= 0
+        for stride, cells in self._by_stride():
+            path = line.copy()
+            for first in range(stride):
+                path[:, first + stride :: stride] -= shared[:, first:-stride:stride].cumsum(axis=1)
+            for column, lag in enumerate(lags * stride):
+                moves, both = path[:, lag:] - path[:, :-lag], seen[lag:] & seen[:-lag]
+                found[:, cells, column] = self._along([np.einsum("ij,ij->j", moves, moves) * both, both])[:, cells]
+        return found
+
+    def _line(self, values: FloatArray) -> FloatArray:
+        """A row for each column of the points' values, with each in its frame and 0 in the others."""
+        line = np.zeros((values.shape[1], len(self._row)))
+        line[:, self._frame] = values.T
+        return line
+
+    def _along(self, lines: Sequence[np.ndarray]) -> FloatArray:
+        """The sum of each line over each track."""
+        return np.array([np.add.reduceat(line, self._frame[self.tracks.offsets[:-1]], dtype=float) for line in lines])
+
+    def _by_stride(self) -> Iterator[tuple[int, BoolArray]]:
+        """Each number of frames that make an interval, with the cells of the movies that have it."""
+        strides = self._stride[self.tracks.offsets[:-1]]
+        return ((int(stride), strides == stride) for stride in np.unique(strides))
+
+    @cached_property
+    def recorded(self) -> tuple[FloatArray, FloatArray]:
+        """The `own_steps` of the tracks' own positions, and `all_products` of those."""
+        steps = self.own_steps(self.tracks.positions)
+        return steps, self.all_products(steps)
+
+    def all_products(self, steps: FloatArray) -> FloatArray:
+        """The `products` with a column for each lag from 0 to the reach. Slices of the line of frames are quicker."""
+        found = np.zeros((2, len(self.tracks), self.reach + 1))
+        line, stepped = self._line(steps * self._stepped[:, None]), (self._row >= 0) & self._stepped[self._row]
+        for stride, cells in self._by_stride():
+            for lag in range(self.reach + 1):
+                now, later = slice(len(stepped) - lag * stride), slice(lag * stride, None)
+                products = np.einsum("ij,ij->j", line[:, now], line[:, later])
+                found[:, cells, lag] = self._along([products, stepped[now] & stepped[later]])[:, cells]
+        return found
+
     def products(self, steps: FloatArray, lag: int) -> tuple[FloatArray, FloatArray]:
         """By cell, the sum of the dot products of `own_steps` that are `lag` intervals apart, and their number."""
         later = self._later(lag)
         paired = self._stepped & (later >= 0) & self._stepped[later]
         return self.by_cell(np.einsum("ij,ij->i", steps, steps.take(later, axis=0)) * paired), self.by_cell(paired)
-
-    def held(self, positions: FloatArray, lag: int) -> FloatArray:
-        """By cell, the share of its moves over `lag` intervals that are exactly zero."""
-        later = self._later(lag)
-        zero = (positions[later] == positions).all(axis=1) & (later >= 0)
-        return self.by_cell(zero) / np.maximum(self.counts(lag), 1)
 
 
 def cell_weights(squares: FloatArray, counts: FloatArray) -> FloatArray:

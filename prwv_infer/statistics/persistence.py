@@ -30,6 +30,11 @@ class Lags(NamedTuple):
     last: int
 
     @property
+    def drawn(self) -> int:
+        """The last lag of the autocorrelation that is kept for its figure."""
+        return 2 * self.last
+
+    @property
     def searched(self) -> tuple[float, float]:
         """The shortest and the longest persistence that can be found."""
         return _SHORTEST_DECAY * self.interval, _LONGEST_DECAY * self.last * self.interval
@@ -58,11 +63,10 @@ def chosen_lags(conditions: Sequence[Tracks], interval: float) -> Lags:
     return Lags(interval, FIRST_LAG, most)
 
 
-def sums(moves: Moves, positions: FloatArray) -> FloatArray:
-    """By cell, the products of its steps at each lag that the moves reach, from 0 on, and then the numbers of pairs."""
-    steps = moves.own_steps(positions)
-    products, pairs = zip(*(moves.products(steps, lag) for lag in range(moves.reach + 1)), strict=True)
-    return np.column_stack([*products, *pairs])
+def sums(moves: Moves, positions: FloatArray, lags: Lags) -> FloatArray:
+    """By cell, the products of its steps at each lag from 0 on, and then the numbers of pairs."""
+    found = moves.recorded[1] if positions is moves.tracks.positions else moves.all_products(moves.own_steps(positions))
+    return np.hstack(list(found[..., : lags.drawn + 1]))
 
 
 def weighted(sums: FloatArray) -> FloatArray:

@@ -10,11 +10,13 @@ import numpy as np
 from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.assessment.comparison import scored
 from prwv_infer.assessment.ranking import best
+from prwv_infer.inference.autocorrelation.law import correlation_time
 from prwv_infer.inference.fitting import fit
 from prwv_infer.inference.result import Fit
 from prwv_infer.likelihoods.marginal import SMALLEST_B, Marginal
 from prwv_infer.model import Model
 from prwv_infer.model.derived import derived
+from prwv_infer.model.population import mean_motion
 from prwv_infer.model.priors import Priors
 from prwv_infer.simulation.experiments import simulate_like
 from prwv_infer.studies.ranks import DRAWS, ranked
@@ -107,6 +109,8 @@ def _quantities(source: Model, values: Mapping[str, Any], tested: Fit) -> dict[s
     """The truth and the draws of all that the fit estimates and that means the same in the simulated model."""
     model = tested.model
     truths = {**values, **derived(source, values, tested.run["dims"])}
+    if tested.likelihood == "autocorrelation":
+        truths = _of_curve(source, values)
     repeats = {
         "tau_p": model.persistence_varies != source.persistence_varies or model.log_normal != source.log_normal,
         "mean_speed": not (model.speed_varies or source.speed_varies),
@@ -125,6 +129,15 @@ def _quantities(source: Model, values: Mapping[str, Any], tested: Fit) -> dict[s
         elif (draws != draws[0]).any() or np.isinf(draws[0]):
             found[name] = float(truths[name]), draws
     return found
+
+
+def _of_curve(source: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The truths of a fit to the autocorrelation. Its v0 and its noise are root mean squares over the cells."""
+    mean = mean_motion(source, values)
+    truths = {"v0": np.sqrt(mean.power), "noise": np.sqrt(mean.error)} | {
+        x: values[x] for x in ("tau_p", "b") if x in values
+    }
+    return truths | ({} if source.log_normal else {"correlation_time": correlation_time(np, values)})
 
 
 def _log_likelihoods(tested: Fit, values: Mapping[str, Any], rows: IntArray) -> FloatArray:

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from intervals import agrees
 from matplotlib import pyplot
+from prwv_infer.assessment.time_scales import time_scales
+from prwv_infer.inference.summarised.autocorrelation import autocorrelation_summary
 from scipy import integrate, stats
 
 import prwv_infer as prwv
-from prwv_infer.assessment.time_scales import time_scales
-from prwv_infer.inference.summarised.autocorrelation import autocorrelation_summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::prwv_infer.PrwvWarning")
 DESIGN = {"v0": 3.7, "noise": 0.5, "frames": 100, "dt": 2}

@@ -46,12 +46,13 @@ def against_simulations(
     rng = np.random.default_rng([fit.run["seed"] if seed is None else require_count("seed", seed, 0), 0xC4EC])
     if prior:
         drawn = fit.priors.draw(replicates, rng, (len(tracks.movies()[1]), tracks.dims))
-        sets = [{name: value[row] for name, value in drawn.items()} for row in range(replicates)]
+        # For the autocorrelation the noise may have no prior of its own, and the cells are then simulated without it.
+        sets = [{"noise": 0.0} | {name: value[row] for name, value in drawn.items()} for row in range(replicates)]
     else:
         sets = fit._parameter_sets(replicates, rng)
 
-    summaries = _summaries_of(tracks)
-    rows = [summaries(tracks.positions), *map(summaries, simulated_positions(tracks, fit.model, sets, rng))]
+    summaries, model = _summaries_of(tracks), fit.model if prior else fit._simulated
+    rows = [summaries(tracks.positions), *map(summaries, simulated_positions(tracks, model, sets, rng))]
     measured = {name: np.array([row[name] for row in rows]) for name in rows[0]}
     table = misses.score(measured, summaries, tracks.dims)
     curves = {name: _curve(name, measured[name], summaries) for name in table.index}

@@ -94,21 +94,13 @@ class SummaryPosterior:
         residuals = self._terms(self._peaks[0].x[None])[0]
         return float((residuals**2).sum()), max(residuals.size - len(self.priors.free), 1)
 
-    @property
-    def fit_test(self) -> dict[str, float]:
-        """`misfit` as `chi_squared` and `freedom`, with its p-value `p`."""
-        (chi_squared, freedom), scatter = self.misfit, self.summary.scatter
-        p = scatter.p_value(chi_squared, freedom) if scatter else float(special.chdtrc(freedom, chi_squared))
-        return {"chi_squared": chi_squared, "freedom": freedom, "p": p}
-
     def allowing_for_misfit(self) -> tuple["SummaryPosterior", float, list[str]]:
         """This posterior, widened by χ² per degree of freedom if it clearly misses the data; the factor; a note."""
         chi_squared, freedom = self.misfit
-        if self.fit_test["p"] > _FALSE_ALARMS:
+        if special.chdtrc(freedom, chi_squared) > _FALSE_ALARMS:
             return self, 1.0, []
         factor = chi_squared / freedom
         what = "MSD curve" if self.summary.statistic.edges is None else "displacements"
-        what = "autocorrelation" if self.summary.scatter else what
         note = (
             f"{'PRW-V' if 'b' in self.priors else 'PRW'} does not describe the {what} (χ² = {number(chi_squared)}, "
             f"where about {freedom} is expected). The errors were widened {number(np.sqrt(factor), 2)} times to match, "

@@ -1,4 +1,4 @@
-"""Fitting PRW and PRW-V to summaries of the tracks: the MSD, the displacements, or the autocorrelation."""
+"""Fitting PRW and PRW-V to summaries of the tracks: the MSD or the displacements."""
 
 import hashlib
 from collections.abc import Mapping
@@ -13,12 +13,10 @@ from prwv_infer.errors import InputError
 from prwv_infer.inference import diagnostics
 from prwv_infer.inference.result import QUANTILES, parameter_draws
 from prwv_infer.inference.sampling.proposal import effective_size
-from prwv_infer.inference.summarised.autocorrelation import autocorrelation_summary
 from prwv_infer.inference.summarised.bare_curve import curve_summary
 from prwv_infer.inference.summarised.density import SummaryPosterior
 from prwv_infer.inference.summarised.from_tracks import displacement_summary, msd_summary, pilot
 from prwv_infer.inference.summarised.observed import Summary
-from prwv_infer.likelihoods import summary_laws
 from prwv_infer.likelihoods.marginal import SMALLEST_B
 from prwv_infer.model import NAMED, Model
 from prwv_infer.model.population import median_persistence
@@ -52,7 +50,7 @@ def sample_summary(
     """The draws, the priors, what to record about the run, and notes. `options` are those of `_summary`."""
     from prwv_infer.inference.summarised.pymc_model import sample
 
-    summary = _summary(data, model, likelihood, **options)
+    summary = _summary(data, likelihood, **options)
     statistic = summary.statistic
     priors = _priors(summary, model, given)
     plain = SummaryPosterior(summary, priors)
@@ -78,9 +76,6 @@ def sample_summary(
         "sampling_seconds": idata["posterior"].attrs["sampling_seconds"],
         "misfit_factor": widening,
     }
-    if summary.scatter:
-        run |= {"interval": summary.scatter.interval, "lags": summary.scatter.edges.tolist()}
-        run |= {"fit_test": plain.fit_test}
     if likelihood == "displacements":
         run |= {"form": options.get("form") or "exact", "kind": options.get("kind") or "distance"}
     notes = [*summary.notes, *misfit, *_too_early(data, summary), *_inseparable(summary, priors, values)]
@@ -91,7 +86,7 @@ def build_summary_model(data: Any, model: Model, priors: Priors, likelihood: str
     """The PyMC model that `sample_summary` samples."""
     from prwv_infer.inference.summarised.pymc_model import build
 
-    summary = _summary(data, model, likelihood, **options)
+    summary = _summary(data, likelihood, **options)
     usual = resolve_priors(model, summary.scales, summary.units, {})["noise"]
     priors = _priors(summary, model, {**priors, "noise": None} if priors["noise"] == usual else priors)
     return build(SummaryPosterior(summary, priors).allowing_for_misfit()[0].summary, model, priors)
@@ -105,15 +100,15 @@ def quick_msd_estimates(tracks: Tracks, seed: int) -> dict[str, Any]:
     """
     try:
         summary = msd_summary(tracks)
-        return {name: quick_estimates(summary, NAMED[name], np.random.default_rng(seed)) for name in MODELS}
+        return {name: _quick_estimates(summary, NAMED[name], np.random.default_rng(seed)) for name in MODELS}
     except InputError as error:
         return {
             n: {"parameters": {}, "lags": [], "ess": 0.0, "converged": False, "notes": [str(error)]} for n in MODELS
         }
 
 
-def _summary(data: Any, model: Model, likelihood: str, *, lags: Any = None, **given: Any) -> Summary:
-    """`given` may hold `form` and `kind` for displacements, and `dims`, `cells` and `duration` for a bare curve."""
+def refuse_unsuited(data: Any, model: Model, likelihood: str, options: Mapping[str, Any]) -> None:
+    """Refuse a model, data or `options` that the likelihood of a summary does not take."""
     if likelihood not in LIKELIHOODS:
         raise InputError(f'There is no likelihood "{likelihood}". Choose from tracks, {", ".join(LIKELIHOODS)}.')
     if model.name not in MODELS:
@@ -121,20 +116,23 @@ def _summary(data: Any, model: Model, likelihood: str, *, lags: Any = None, **gi
             f'likelihood="{likelihood}" fits only prw and prw-v, since averages over the cells show too little of '
             f'what else {model} has. Use likelihood="tracks".'
         )
-    given = {name: value for name, value in given.items() if value is not None}
+    given = {name for name, value in options.items() if value is not None and name != "lags"}
     bare = not isinstance(data, Tracks)
     allowed = {"form", "kind"} if likelihood == "displacements" else {"dims", "cells", "duration"} if bare else set()
     if bare and likelihood != "msd":
         raise InputError(f'likelihood="{likelihood}" needs Tracks. Get them from read_tracks.')
-    if stray := given.keys() - allowed:
+    if stray := given - allowed:
         raise InputError(
             f'{min(stray)} does not apply here. form and kind belong to likelihood="displacements", and dims, cells '
             "and duration to a bare MSD curve. Leave it out."
         )
+
+
+def _summary(data: Any, likelihood: str, *, lags: Any = None, **given: Any) -> Summary:
+    """`given` may hold `form` and `kind` for displacements, and `dims`, `cells` and `duration` for a bare curve."""
+    given = {name: value for name, value in given.items() if value is not None}
     if likelihood == "msd":
-        return curve_summary(data, lags, **given) if bare else msd_summary(data, lags)
-    if likelihood == "autocorrelation":
-        return autocorrelation_summary(data, lags)
+        return msd_summary(data, lags) if isinstance(data, Tracks) else curve_summary(data, lags, **given)
     if (form := given.get("form", "exact")) not in FORMS:
         raise InputError(f'There is no form "{form}". Choose from {", ".join(FORMS)}.')
     if form == "late-time" and lags is None:
@@ -144,21 +142,14 @@ def _summary(data: Any, model: Model, likelihood: str, *, lags: Any = None, **gi
 
 
 def _priors(summary: Summary, model: Model, given: Mapping[str, Any]) -> Priors:
-    """The late-time forms have no noise, and the autocorrelation does not see it. It is fixed, unless it is given."""
-    if given.get("noise") is not None or not (summary.statistic.late_time or summary.scatter):
-        return _checked(resolve_priors(model, summary.scales, summary.units, given))
-    priors = _checked(resolve_priors(model, summary.scales, summary.units, {**given, "noise": 0.0}))
-    if not summary.scatter:
-        return priors
-    # What the curve leaves of the mean squared step is put down to noise, so that tracks can be simulated from the fit.
-    mode = {name: np.array(value) for name, value in SummaryPosterior(summary, priors).mode.items()}
-    left = (
-        summary.scatter.mean_square - summary_laws.msd(np, mode, np.array([summary.scatter.interval]), summary.dims)[0]
-    )
-    return Priors({**priors, "noise": float(f"{np.sqrt(max(left, 0) / (2 * summary.dims)):.3g}")}, priors.units)
+    """The late-time forms have no noise, so it is fixed at zero unless it is given."""
+    if given.get("noise") is None and summary.statistic.late_time:
+        given = {**given, "noise": 0.0}
+    return checked_priors(resolve_priors(model, summary.scales, summary.units, given))
 
 
-def _checked(priors: Priors) -> Priors:
+def checked_priors(priors: Priors) -> Priors:
+    """The same, unless they leave nothing to fit or fix b too low."""
     if not priors.free:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Free one.")
     if "b" in priors and "b" not in priors.free and priors["b"] < SMALLEST_B:
@@ -166,10 +157,8 @@ def _checked(priors: Priors) -> Priors:
     return priors
 
 
-def quick_estimates(summary: Summary, model: Model, rng: np.random.Generator) -> dict[str, Any]:
-    """One model's entry as in `quick_msd_estimates`, with its `fit_test`, and the statistic as `fitted` at the peak."""
-    plain = SummaryPosterior(summary, _priors(summary, model, {}))
-    posterior, _, misfit = plain.allowing_for_misfit()
+def _quick_estimates(summary: Summary, model: Model, rng: np.random.Generator) -> dict[str, Any]:
+    posterior, _, misfit = SummaryPosterior(summary, _priors(summary, model, {})).allowing_for_misfit()
     draws, weights = posterior.weighted_draws(rng)
     draws = {name: draws[name] for name in model.parameters}
     draws["median_persistence"] = median_persistence(draws["tau_p"], draws.get("b"))
@@ -182,17 +171,13 @@ def quick_estimates(summary: Summary, model: Model, rng: np.random.Generator) ->
         for name, x in draws.items()
     }
     lags = summary.statistic.lags.tolist()
-    fitted = summary.statistic.expected(np, {name: np.array(value) for name, value in plain.mode.items()})
-    found = {"parameters": parameters, "lags": lags, "ess": ess, "converged": converged, "notes": notes}
-    return found | {"fit_test": plain.fit_test, "fitted": fitted.tolist()}
+    return {"parameters": parameters, "lags": lags, "ess": ess, "converged": converged, "notes": notes}
 
 
 def _groups(summary: Summary, values: Mapping[str, np.ndarray]) -> dict[str, xr.Dataset]:
     """What was fitted, and in `misfit` the whitened residuals and influences that a comparison needs."""
     statistic = summary.statistic
-    if summary.scatter:
-        observed = summary.scatter.bins | {"autocovariance": summary.measured}
-    elif statistic.edges is None or statistic.used is None:
+    if statistic.edges is None or statistic.used is None:
         observed = {"lag": statistic.lags, "msd": summary.measured}
     else:
         observed = {"lag": np.repeat(statistic.lags, statistic.used.sum(axis=1))}

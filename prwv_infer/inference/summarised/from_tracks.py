@@ -20,6 +20,7 @@ from prwv_infer.model.priors import Scales, resolve_priors
 from prwv_infer.simulation.experiments import simulate_like
 from prwv_infer.statistics.lags import checked_lags, default_lags
 from prwv_infer.statistics.pairs import LagPlan
+from prwv_infer.statistics.tails import lengths_at
 from prwv_infer.tracks import Tracks
 from prwv_infer.words import number
 
@@ -166,13 +167,6 @@ def _chance_ratio(whitened: FloatArray, cells: int) -> float:
 def _separate_pairs(plan: LagPlan) -> FloatArray:
     """At each lag, about how many displacements do not overlap."""
     return np.ceil(plan.counts / np.maximum(np.round(plan.nominal / plan.intervals[:, None]), 1)).sum(axis=0)
-
-
-def lengths_at(tracks: Tracks, plan: LagPlan, index: int, axes: int) -> tuple[np.ndarray, FloatArray]:
-    """Cell and length of every displacement at one lag, or with `axes` 1 of each of its components."""
-    cell, start, end = plan.pairs(index)
-    moves = (tracks.positions.take(end, axis=0) - tracks.positions.take(start, axis=0)).reshape(-1, axes)
-    return np.repeat(cell, tracks.dims // axes), np.sqrt(np.einsum("ij,ij->i", moves, moves))
 
 
 def _sums(statistic: Statistic, tracks: Tracks, plan: LagPlan) -> tuple[FloatArray, FloatArray]:

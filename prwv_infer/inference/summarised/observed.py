@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from prwv_infer.arrays import BoolArray, FloatArray
 from prwv_infer.likelihoods import summary_laws
@@ -22,7 +21,6 @@ class Statistic:
         edges: One row of lengths per lag.
         used: Which of the edges count. The others only fill the rows up.
         late_time: Whether predictions use the law that holds at long lags.
-        mixing: If given, the statistic is the MSD at the lags times this matrix, as the autocovariance of steps is.
     """
 
     lags: FloatArray
@@ -30,63 +28,20 @@ class Statistic:
     edges: FloatArray | None = None
     used: BoolArray | None = None
     late_time: bool = False
-    mixing: FloatArray | None = None
 
     def link(self, xp: Any, mean: Any) -> Any:
         """The scale on which errors are taken as Gaussian. On it, a change of speed is close to a shift."""
-        if self.mixing is not None:  # An autocovariance can be negative.
-            return mean
         return xp.log(mean if self.edges is None else 1e-14 - xp.log(mean + 1e-300))
 
     def link_slope(self, mean: FloatArray) -> FloatArray:
         """The derivative of `link`."""
-        if self.mixing is not None:
-            return np.ones(len(mean))
         return 1 / mean if self.edges is None else 1 / (mean * np.log(mean))
 
     def expected(self, xp: Any, values: Mapping[str, Any]) -> Any:
         """What a model predicts, with unused edges included."""
-        if self.mixing is not None:
-            return (summary_laws.msd(xp, values, self.lags, self.axes)[..., None] * self.mixing).sum(axis=-2)
         if self.edges is None:
             return summary_laws.msd(xp, values, self.lags, self.axes)
         return summary_laws.survival(xp, values, self.lags, self.edges, self.axes, self.late_time)
-
-
-class Scatter(NamedTuple):
-    """What goes with an autocovariance whose `size` bins have their covariance from so many `cells` of equal weight.
-
-    Attributes:
-        edges: The first lag of each bin, and then that of the bin which would follow.
-        mean_square: Of a step over one `interval`, which is the autocovariance at no lag.
-    """
-
-    cells: float
-    size: int
-    interval: float
-    edges: FloatArray
-    mean_square: float
-
-    @property
-    def widening(self) -> float:
-        """The factor on the covariance that allows for its being estimated.
-
-        A fit leans on the directions in which the scatter is small by chance, so it errs by more than the true
-        covariance would allow while claiming less. This restores both, and the variance of Student's t, for a curve of
-        two parameters.
-        """
-        return (self.cells - 1) * (self.cells - 2) / ((self.cells - self.size + 1) * (self.cells - self.size - 2))
-
-    @property
-    def bins(self) -> dict[str, FloatArray]:
-        """Each bin's mean `lag`, its `first_lag` and its `last_lag`."""
-        first, last = self.edges[:-1], self.edges[1:] - self.interval
-        return {"lag": (first + last) / 2, "first_lag": first, "last_lag": last}
-
-    def p_value(self, chi_squared: float, freedom: int) -> float:
-        """Hotelling's test, given the χ² under the widened covariance."""
-        ratio = chi_squared * self.widening * (self.cells - freedom) / ((self.cells - 1) * freedom)
-        return float(stats.f.sf(ratio, freedom, self.cells - freedom))
 
 
 @dataclass(frozen=True)
@@ -98,7 +53,6 @@ class Summary:
         covariance: That of the measured values, on the scale of the statistic's `link`.
         influence: Each cell's share of their error on that scale. None for a curve that came without cells.
         notes: What had to be assumed or left out, as sentences.
-        scatter: For an autocovariance, what its covariance rests on.
     """
 
     statistic: Statistic
@@ -109,7 +63,6 @@ class Summary:
     scales: Scales
     units: Units
     notes: tuple[str, ...] = ()
-    scatter: Scatter | None = None
 
     @property
     def whitener(self) -> FloatArray:

@@ -31,8 +31,6 @@ def build(summary: Summary, model: Model, priors: Priors) -> pm.Model:
         symbolic = replace(statistic, lags=pm.Data("lags", statistic.lags))
         if statistic.used is None:
             symbolic = replace(symbolic, axes=pm.Data("axes", float(statistic.axes)))
-            if statistic.mixing is not None:
-                symbolic = replace(symbolic, mixing=pm.Data("mixing", statistic.mixing))
         else:
             symbolic = replace(symbolic, edges=pm.Data("edges", statistic.edges))
             whitener = whitener @ np.eye(statistic.used.size)[statistic.used.ravel()]
@@ -42,18 +40,25 @@ def build(summary: Summary, model: Model, priors: Priors) -> pm.Model:
     return built
 
 
-def sample(posterior: SummaryPosterior, model: Model, *, draws: int, chains: int, **how: Any) -> xr.DataTree:
-    """NUTS draws, from a longer and more careful second run if the first mixes poorly. `how` goes to `run_nuts`."""
+def sample(posterior: SummaryPosterior, model: Model, **how: Any) -> xr.DataTree:
+    """NUTS draws. `how` goes to `run_nuts`."""
     built = build(posterior.summary, model, posterior.priors)
     # The sampler scatters its chains about this point. From the priors' centre some would stay on a lesser peak.
     mode = posterior.mode
     mode["median_persistence"] = float(median_persistence(mode["tau_p"], mode.get("b")))
     for name in posterior.priors.free:
         built.set_initval(built[name], np.array(mode[name]))
+    return sample_until_mixed(built, model, posterior.priors, posterior.summary.dims, **how)
+
+
+def sample_until_mixed(
+    built: pm.Model, model: Model, priors: Priors, dims: int, *, draws: int, chains: int, **how: Any
+) -> xr.DataTree:
+    """The draws of a model that is quick to sample, from a longer and more careful run if the first mixes poorly."""
     how |= {"chains": chains, "title": model.name}
     first = run_nuts(built, draws=draws, target_accept=0.95, **how)
-    values = parameter_draws(first, model, posterior.priors)
-    mixing = diagnostics.mixing(diagnostics.reported(model, values, posterior.summary.dims))
+    values = parameter_draws(first, model, priors)
+    mixing = diagnostics.mixing(diagnostics.reported(model, values, dims))
     diverged = float(first["sample_stats"]["diverging"].mean()) >= diagnostics.MOST_DIVERGENT
     if draws * chains < 2 * diagnostics.LEAST_ESS or not (diverged or diagnostics.mixing_problems(mixing)):
         return first

@@ -21,7 +21,8 @@ ALWAYS = (walk.WALK, noise.NOISE)
 KNOWN: dict[str, Term] = {}
 TERMS: dict[str, Term] = {}  # Those that users can add by name.
 PARAMETERS: dict[str, Parameter] = {}
-QUANTITIES: dict[str, Quantity] = {**walk.DERIVED, "persistence": Quantity("A cell's own persistence time λ", 0, 1)}
+QUANTITIES: dict[str, Quantity] = {**walk.DERIVED, **walk.OF_CURVE}
+QUANTITIES["persistence"] = Quantity("A cell's own persistence time λ", 0, 1)
 
 
 def register(*terms: Term) -> None:

@@ -32,6 +32,11 @@ WALK = Term(
     addable=False,
 )
 
+# What a fit to the autocorrelation gives besides.
+OF_CURVE = {
+    "correlation_time": Quantity("Lag at which the velocity autocorrelation has fallen to 1/e", 0, 1),
+    "running_diffusion": Quantity("Diffusion coefficient D(τ) at the last lag that was fitted", 2, -1),
+}
 DERIVED = {
     "median_persistence": Quantity("Time for which a typical cell keeps its direction", 0, 1),
     "mean_speed": Quantity("Speed of the persistent motion, averaged over time and cells", 1, -1),

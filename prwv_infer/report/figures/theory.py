@@ -10,17 +10,15 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from prwv_infer import statistics, theory
-from prwv_infer.arrays import FloatArray
 from prwv_infer.errors import InputError, warn
 from prwv_infer.inference import fitting
 from prwv_infer.inference.result import Fit
-from prwv_infer.inference.summarised.from_tracks import lag_plan, lengths_at
+from prwv_infer.inference.summarised.from_tracks import lag_plan
 from prwv_infer.model import NAMED, Model
-from prwv_infer.report.figures import cells, style
+from prwv_infer.report.figures import cells, style, tails
 from prwv_infer.report.figures.style import MODEL_LOOKS
-from prwv_infer.studies.tails import measured_law
-from prwv_infer.theory.families import gaussian_distance
-from prwv_infer.words import number, printed_unit
+from prwv_infer.statistics.tails import densities
+from prwv_infer.words import number
 
 # By panel: what is measured, what is predicted, the label, and the unit in terms of those of length and time.
 _CURVES: dict[str, tuple[Any, Any, str, str]] = {
@@ -30,11 +28,7 @@ _CURVES: dict[str, tuple[Any, Any, str, str]] = {
     "autocorrelation": (statistics.velocity_autocorrelation, theory.autocorrelation, "Autocorrelation of steps A", ""),
 }
 PANELS = (*_CURVES, "persistence", "components", "distances")
-_LAG_COLOURS = (style.GREEN, style.RED, style.PINK, style.SKY)
-_LAWS = {1: ("Pearson VII", "Gaussian"), 2: ("Burr XII", "Rayleigh"), 3: ("Burr XII in 3-D", "Maxwell")}
-_DRAWS, _POINTS, _BINS = 400, 18, 24
-_SHIFT = 100  # Between the densities of components at successive lags, which would otherwise lie on one another.
-_LEAST_COUNT = 3  # A bin with fewer moves has no dot.
+_DRAWS, _POINTS = 400, 18
 
 
 class Overlay:
@@ -46,7 +40,7 @@ class Overlay:
         if any(each.tracks is None or each.tracks.fingerprint != tracks.fingerprint for each in fits):
             raise InputError("These fits were made to different tracks. Draw a figure for each set of tracks.")
         self._fits, self._tracks = list(fits), tracks
-        self._plan = lag_plan(tracks, lags, 3, 0.25, most=len(_LAG_COLOURS))
+        self._plan = lag_plan(tracks, lags, 3, 0.25, most=len(tails.LAG_COLOURS))
 
     def complete(self) -> list[Fit]:
         """The fits, after PRW and PRW-V have been added if they were missing."""
@@ -82,7 +76,9 @@ class Overlay:
         elif name == "persistence":
             self._persistence(ax)
         else:
-            self._displacements(ax, components=name == "components")
+            tracks, components = self._tracks, name == "components"
+            table = densities(tracks, self._plan, components)
+            tails.densities(ax, table, 1 if components else tracks.dims, tracks.units, components)
 
     def _curve(self, ax: Axes, name: str) -> None:
         tracks, (measure, predict, label, unit) = self._tracks, _CURVES[name]
@@ -95,8 +91,6 @@ class Overlay:
         for index, each in enumerate(self._sound):
             sets = each._parameter_sets(_DRAWS, np.random.default_rng(0))
             low, median, high = np.quantile([predict(lag, **options, **x) for x in sets], [0.025, 0.5, 0.975], axis=0)
-            if of_steps and each.likelihood == "autocorrelation":  # It says nothing of successive steps.
-                low, median, high = np.where(lag > 1.5 * tracks.interval, [low, median, high], np.nan)
             words, colour, dashes = MODEL_LOOKS.get(
                 _base(each.model), (each.model.name, style.COLOURS[2 + index % 4], "-.")
             )
@@ -122,64 +116,6 @@ class Overlay:
         ax.set_title(title, loc="left", fontsize="medium")
         style.legend(ax, "upper right")
 
-    def _displacements(self, ax: Axes, components: bool) -> None:
-        tracks, axes = self._tracks, 1 if components else self._tracks.dims
-        lowest = []
-        for index, lag in enumerate(self._plan.lags):
-            lengths = lengths_at(tracks, self._plan, index, axes)[1]
-            if not lengths.any():
-                continue
-            variance, colour = float(np.mean(lengths**2)) / axes, _LAG_COLOURS[index]
-            moved = lengths[lengths > 0]
-            if components:
-                edges = np.linspace(-1, 1, 2 * _BINS) * np.quantile(moved, 0.9995)
-                unit, lift, x = (
-                    np.sqrt(variance),
-                    np.sqrt(variance) * _SHIFT**index,
-                    np.linspace(edges[0], edges[-1], 201),
-                )
-            else:
-                edges = np.geomspace(np.quantile(moved, 0.005), 1.001 * moved.max(), _BINS)
-                unit, lift, x = 1.0, 1.0, np.geomspace(edges[0], edges[-1], 201)
-            table = statistics.displacements(tracks, lag, kind="component" if components else "distance", bins=edges)
-            table = table[table["count"] >= _LEAST_COUNT]
-            centres = table["centre"] if components else np.sqrt(table["left"] * table["right"])
-            n, s = (float(each[0]) for each in measured_law(tracks, self._plan, index, axes, np.ones((1, len(tracks)))))
-            label = f"τ = {lag:.3g} {tracks.units.time}: {_law_words(n, s, components, tracks.units.space)}"
-            ax.plot(centres / unit, lift * table["density"], "o", color=colour, markersize=3, label=label)
-            share = lift / (2 if components else 1)  # A component has either sign.
-            ax.plot(x / unit, share * gaussian_distance(np.abs(x), np.array(variance), axes), "--", color=colour, lw=1)
-            if np.isfinite(n):
-                ax.plot(x / unit, share * theory.distance_law(np.abs(x), n=n, s=s, dims=axes), color=colour, lw=1.3)
-            lowest.append(lift * table["density"].min())
-        ax.set(xscale="linear" if components else "log", yscale="log")
-        _leave_room(ax, np.array(lowest))
-        title = "{} (solid) and {} (dashed)".format(*_LAWS[axes])
-        if components:
-            style.finish(
-                ax, "Component of displacement (standard deviations)", f"Density, ×{_SHIFT} for each lag", title
-            )
-        else:
-            space = printed_unit(tracks.units.space)
-            style.finish(ax, f"Distance ({space})", f"Density (1/{space})", title)
-        style.legend(ax, "upper right")
-
-
-def _leave_room(ax: Axes, lowest: FloatArray) -> None:
-    """End the axis just below the data, although the Gaussian goes on falling, and leave room for the legend above."""
-    if np.isfinite(lowest).any():
-        bottom, top = np.nanmin(lowest) / 3, ax.dataLim.y1
-        ax.set_ylim(bottom, top * (top / bottom) ** 0.3)
-
-
-def _law_words(n: float, s: float, components: bool, unit: str) -> str:
-    if np.isnan(n):
-        return "too few moves, or too many of zero, for a fit"
-    if np.isinf(n):
-        return "no heavy tail"
-    shape = f"m = {number(n + 0.5, 2)}" if components else f"n = {number(n, 2)}"
-    return f"{shape}, s = {number(s, 2)} {printed_unit(unit)}"
-
 
 def _base(model: Model) -> str:
     """`"prw"` or `"prw-v"` for those models with any terms that all cells share, and otherwise the model's own name."""
@@ -191,8 +127,8 @@ def _counterpart(like: Fit, name: str) -> Fit:
     assert like.tracks is not None
     added = [term for term in like.model.name.split("+")[1:] if not Model.named(f"prw+{term}").varying]
     model, run = Model.named("+".join([name, *added])), like.run
-    # The persistence means something else in each model, and the autocorrelation sets its own noise.
-    own = {"tau_p", *(["noise"] if like.likelihood == "autocorrelation" else [])}
+    # The persistence means something else in each model. An earlier release fixed the autocorrelation's noise itself.
+    own = {"tau_p", *(["noise"] if like.likelihood == "autocorrelation" and like._simulated == like.model else [])}
     fixed = {key: like.priors[key] for key in set(model.parameters) & set(like.priors) - set(like.priors.free) - own}
     options = {key: run[key] for key in ("form", "kind") if key in run}
     options |= {} if like.likelihood == "tracks" else {"lags": run["lags"]}

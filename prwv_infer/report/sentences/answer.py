@@ -7,8 +7,8 @@ import numpy as np
 from prwv_infer.designs.table import Effect
 from prwv_infer.measurement.quantities import QUANTITIES, defined
 from prwv_infer.measurement.values import Measurement
-from prwv_infer.report.sentences import sizes, time_scales
-from prwv_infer.report.sentences.wording import capitalised, listed, say
+from prwv_infer.report.sentences import sizes, theory
+from prwv_infer.report.sentences.wording import capitalised, first_few, listed, say
 from prwv_infer.results.fits import Fits, Verdict
 from prwv_infer.results.whole import Results
 from prwv_infer.tracks import Units
@@ -29,15 +29,16 @@ _CHANGES = {
 def findings(results: Results) -> list[str]:
     """What was measured, and then what the models add, as far as there is room."""
     fits, measured = results.fits, results.measurement
-    moving, scales = [each for each in fits.verdicts if not each.still], time_scales.sentences(fits, results.alone)
+    moving = [each for each in fits.verdicts if not each.still]
     told = _measured(results, measured) if measured else list(_without_measurement(results))
     if results.alone:
         going = say(each.findings[0] for each in results.directions.values() if each.clear)
         told = [*going, *told] if results.study.stimulus else [*told, *going]
+        told += [theory.sentence(results) or " ".join(theory.remarks(results))]
         for each in moving:
-            told += [_differences(each), *scales, _fitted(fits, each) if measured else ""]
+            told += [_differences(results, each), _fitted(fits, each) if measured else ""]
     else:
-        told += [*scales, _counted(moving)]
+        told += [theory.sentence(results), _counted(results, moving)]
     return list(filter(None, told))[:MOST_SENTENCES]
 
 
@@ -58,17 +59,43 @@ def _measured(results: Results, measured: Measurement) -> list[str]:
     study, still = results.study, [_still(measured)] if measured.still else []
     if not study.compares:
         return still or [_values(measured)]
+    tracked, opening = _tracking(results)
+    still = [*opening, *still]
     if study.chart:
         return [*still, *say(study.findings)]
     told: list[str] = []
     for name in sorted(leading(results), key=lambda name: not (study.stimulus and name not in QUANTITIES)):
-        if claims := "; it ".join(_claims([x for x in results.asked if x.quantity == name], results.units)):
+        effects = [x for x in results.asked if x.quantity == name and not (name == "speed" and x.term in tracked)]
+        if claims := "; it ".join(_claims(effects, results.units, name == "speed" and bool(tracked))):
             sentence = f"{defined(name).title} {claims}."
             told.append(capitalised(sentence) if told else f"Compared with {study.reference}, {sentence}")
     if study.screen:  # Its own sentence ranks the hits, which is all that there is to say if they are few.
         hits = {each.term for each in results.asked if each.clear}
         told = [*say(study.findings), *(told if len(hits) > _MOST_NAMED else ())]
     return [*still, *told]
+
+
+def _tracking(results: Results) -> tuple[list[str | None], list[str]]:
+    """The conditions whose speed is misread because of their localisation error, and a sentence on them if any is."""
+    ratios = {(each.term, each.quantity): each for each in results.effects if each.reference is not None}
+    found = (str(each.condition) for each in results.diagnostics if each.code == "noise_differs")
+    pairs = [(ratios[name, "speed"], ratios[name, "corrected_speed"]) for name in found]
+    if not (pairs := [(speed, corrected) for speed, corrected in pairs if speed.clear or corrected.clear]):
+        return [], []
+    opening = "Part of the difference in speed is in the tracking"
+    if not any(corrected.clear for _, corrected in pairs):
+        opening = "The difference in speed is in the tracking"
+    elif not any(speed.clear for speed, _ in pairs):
+        opening = "A difference in the tracking hides one in speed"
+    each = [
+        f"{sizes.times(speed.estimate)} in {speed.term}, but {sizes.size(corrected, results.units)}"
+        for speed, corrected in pairs
+    ]
+    sentence = (
+        f"{opening}: against {results.study.reference}, it measures {each[0]} once corrected for localisation error"
+        f"{f', and likewise in {first_few(speed.term for speed, _ in pairs[1:])}' if each[1:] else ''}."
+    )
+    return [speed.term for speed, _ in pairs], [sentence]
 
 
 def _still(measured: Measurement) -> str:
@@ -90,7 +117,9 @@ def _values(measured: Measurement) -> str:
     return f"Measured {', '.join(parts[:-1])}, and {parts[-1]}."
 
 
-def _claims(effects: Sequence[Effect], units: Units) -> Iterator[str]:
+def _claims(effects: Sequence[Effect], units: Units, rest: bool) -> Iterator[str]:
+    """What the effects show. They are those of all the conditions, or of the `rest` if some were told of already."""
+    other = "other " if rest else ""
     known = [each for each in effects if not np.isnan(each.estimate)]
     groups = {
         "is lower": [each for each in known if each.clear and not each.rises],
@@ -103,9 +132,9 @@ def _claims(effects: Sequence[Effect], units: Units) -> Iterator[str]:
             yield f"{words} in {listed(named)}"
             continue
         least, most = (sizes.size(end(group, key=lambda each: each.estimate), units).value for end in (min, max))
-        where = f"{len(group)} of {len(effects)} conditions"
+        where = f"{len(group)} of {len(effects)} {other}conditions"
         if len(group) == len(effects):
-            where = "every condition" if group[0].clear else "any condition"
+            where = f"{'every' if group[0].clear else 'any'} {other}condition"
         elif not group[0].clear and len(known) == len(effects):
             where = f"the other {len(group)}"
         yield f"{words} in {where} (from {least} to {most})"
@@ -114,33 +143,40 @@ def _claims(effects: Sequence[Effect], units: Units) -> Iterator[str]:
         yield f"has no ratio in {where}, since it is not resolved in every dish"
 
 
-def _differences(verdict: Verdict) -> str:
-    """Whether the cells of one condition differ from one another."""
-    differ = [f"in {what}, typically by a factor of {number(size, 2)}" for what, size in verdict.spreads.items()]
-    parts = [f"cells differ {', and '.join(differ)}"] if differ else []
+def _differences(results: Results, verdict: Verdict) -> str:
+    """Whether the cells of one condition differ from one another. By how much is told only if the fit is sound."""
+    disputed = results.disputed(verdict)
+    differ = [
+        f"in {what}" + (f", typically by a factor of {number(size, 2)}" if verdict.reproduces else "")
+        for what, size in verdict.spreads.items()
+        if not (disputed and what == "persistence")
+    ]
+    parts = [f"cells differ {(', and ' if verdict.reproduces else ' and ').join(differ)}"] if differ else []
     if alike := [what for what in ("speed", "persistence") if getattr(verdict.comparison, f"{what}_varies") is False]:
         parts.append(f"there is no evidence that {'they' if differ else 'cells'} differ in {' or '.join(alike)}")
+    if disputed:
+        parts.append("whole tracks and the curve disagree on whether cells differ in persistence")
     return f"{capitalised('; '.join(parts))}." if parts else ""
 
 
 def _fitted(fits: Fits, verdict: Verdict) -> str:
     """The fitted values, if they may be quoted."""
     fit = fits.quoted(verdict)
-    sound = fit.converged and verdict.comparison.resolved and verdict.reproduces is not False
+    sound = fit.converged and verdict.comparison.resolved and verdict.reproduces
     if not sound or "slow_persistence" in verdict.headline or fit.likelihood == "autocorrelation":
         return ""
     speed, own = verdict.headline["mean_speed"], verdict.headline["median_persistence"]
     return (
-        "Free of the error of each position and of the frame interval, the fitted model gives a mean speed of "
+        "Free of the error of each position and of the frame interval, the fit to whole tracks gives a mean speed of "
         f"{estimate(**speed)}, and the median cell a persistence of {number(own['median'])} {own['unit']} "
         f"({number(own['low'])} to {number(own['high'])})."
     )
 
 
-def _counted(verdicts: Sequence[Verdict]) -> str:
+def _counted(results: Results, verdicts: Sequence[Verdict]) -> str:
     """In how many conditions the cells differ from one another."""
     speed = sum(each.comparison.speed_varies is True for each in verdicts)
-    persistence = sum(each.comparison.persistence_varies is True for each in verdicts)
+    persistence = sum(each.comparison.persistence_varies is True and not results.disputed(each) for each in verdicts)
     if not (speed or persistence):
         return ""
     return (

@@ -27,6 +27,11 @@ _REPORT = "Read the cautions in the report before you quote the fitted values."
 OF_TRACKS = {
     "file_in_doubt": Entry("{details}"),
     "no_motion": Entry("No cell ever moves{where}.", "Check the position columns."),
+    "noise_differs": Entry(
+        "Localisation error differs from the reference's{where}, which changes measured speed.",
+        "Compare the conditions by corrected speed, or track them alike.",
+        "speed ×{speed:.2f}, corrected speed ×{corrected:.2f}",
+    ),
     "stationary_cells": Entry(
         "Some tracks only wobble around one spot{where}, as debris and dead cells do, which lowers the mean speed.",
         "If they are not living cells, leave them out with --min-extent.",
@@ -151,10 +156,6 @@ TROUBLES = {  # With any of these, the exit status is 3.
     "dishes_not_converged": Entry("The fit did NOT converge for {dishes}.", "Do not use the ratios that rest on it."),
 }
 OF_FITS = {
-    "speeds_disagree": Entry(
-        "The fitted ratios of speed, which are free of the error of each position, disagree with the measured ones.",
-        "If the conditions were tracked differently, quote the fitted ones.",
-    ),
     "not_reproduced": Entry(
         "The model misses some of what was measured{where}.", "Quote a fitted value only where its table allows that."
     ),

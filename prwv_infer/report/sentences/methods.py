@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from prwv_infer.inference.autocorrelation.posterior import CLEAR_CHI_SQUARED
 from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.model import NAMED, PARAMETERS, TERMS, Model
-from prwv_infer.report.sentences import sizes
+from prwv_infer.report.sentences import sizes, theory
 from prwv_infer.report.sentences.wording import capitalised, counted, listed
 from prwv_infer.results.fits import Fits
 from prwv_infer.results.whole import Results
@@ -14,7 +15,7 @@ from prwv_infer.words import in_print, name_of, number
 _LIKELIHOODS = {
     "tracks": "the likelihood of whole tracks, computed with a Kalman filter",
     "msd": "a Gaussian likelihood for the mean squared displacement, with the covariance between time lags",
-    "autocorrelation": "a Gaussian likelihood for the autocovariance of steps, from a lag of two frames on",
+    "autocorrelation": "a Gaussian likelihood for the autocorrelation of steps",
     "displacements": "a Gaussian likelihood for the cumulative distribution of displacements at several time lags",
 }
 _SAMPLERS = {
@@ -61,6 +62,8 @@ def paragraph(results: Results) -> tuple[str, list[str]]:
     parts, cited = list(_data(results)), set[str]()
     if results.measurement:
         parts += _measured(results, results.measurement)
+    if results.fitted_theory:
+        parts += _theory(results, cited)
     if results.fits.verdicts:
         parts += [*_fitted(results, cited), *_assessed(results.fits, cited)]
     return in_print(" ".join(parts)), sorted(cited)
@@ -86,7 +89,7 @@ def _data(results: Results) -> Iterator[str]:
 
 
 def _measured(results: Results, measured: Measurement) -> Iterator[str]:
-    for each in map(QUANTITIES.__getitem__, measured.quantities):
+    for each in map(QUANTITIES.__getitem__, measured.measured):
         definition = each.definition.format(over=sizes.over(each.name, measured))
         yield f"{capitalised(each.title)} was defined as {definition}."
     yield "Confidence intervals (95%) were obtained by bootstrapping over cells."
@@ -124,6 +127,24 @@ def _multilevel(results: Results, random: tuple[str, ...]) -> Iterator[str]:
         yield "With a single dish per condition, these intervals do not include variation between replicates."
     if study.crowd:
         yield "Variation between wells was estimated from the conditions themselves, assuming that most had no effect."
+
+
+def _theory(results: Results, cited: set[str]) -> Iterator[str]:
+    fitted = results.fitted_theory
+    cited |= {_PAPER, _WALK}
+    yield (
+        "The persistent random walk (PRW; Uhlenbeck and Ornstein, 1930), whose velocity autocorrelation is "
+        "exponential, and its extension with variable persistence (PRW-V; Azevedo and Rizzi), in which it is "
+        "(1 + τ/τp)^−b, were fitted to the normalised autocorrelation of steps over lags of "
+        f"{theory.lags(fitted, results.units.time)}. PRW-V was preferred if it lowered χ² by over {CLEAR_CHI_SQUARED}."
+    )
+    if fitted[0].msd is not None:
+        yield (
+            "Both models allowed for localisation error and Brownian jitter. The likelihood was Gaussian, with its "
+            "covariance taken from the scatter between cells, and the priors were weakly informative. We report "
+            "PRW-V's posterior medians with 95% credible intervals; the correlation time is the lag at which its curve "
+            "falls to 1/e."
+        )
 
 
 def _fitted(results: Results, cited: set[str]) -> Iterator[str]:
@@ -168,7 +189,7 @@ def _priors(fits: Fits) -> str:
         for fit in fits.summaries
         for name, row in fit.parameters.items()
         if name in PARAMETERS.keys() - {"pixel"} and row["low"] == row["high"]
-        if not (name == "noise" and fit.likelihood == "autocorrelation")
+        if not (name in ("noise", "jitter") and fit.likelihood == "autocorrelation")  # The curve may leave them none.
     }
     given = f" other than {listed(fits.recipe.priors)}" if fits.recipe.priors else ""
     return f"weakly informative priors{given}{f', and {listed(list(fixed))} held fixed' if fixed else ''}"
@@ -178,12 +199,6 @@ def _assessed(fits: Fits, cited: set[str]) -> Iterator[str]:
     if any(len(fits.of(each)) > 1 for each in fits.verdicts):
         cited.add(_LOO)
         yield "This model was compared with simpler ones by leave-one-cell-out cross-validation (Vehtari et al., 2017)."
-    if any(each.time_scales and each.time_scales["curves"] for each in fits.verdicts):
-        cited.add(_PAPER)
-        yield (
-            "To test for more than one persistence time, an exponential and the curve (1 + τ/τp)^−b (Azevedo and "
-            "Rizzi) were fitted to the velocity autocorrelation and compared by their χ²."
-        )
     if any(each.spreads for each in fits.verdicts):
         yield "Cells were considered to differ only if the first part of a track also predicted its last part."
     failed = sum(not each.converged for each in fits.summaries) + sum(each.stage == "fit" for each in fits.failures)

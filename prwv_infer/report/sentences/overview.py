@@ -66,15 +66,15 @@ def _effects(results: Results, measured: Measurement) -> Table:
     return Table(_headings(["Effect"] if study.chart else ["Condition", "Replicates", "Cells"], names, measured), rows)
 
 
-def measured_values(measured: Measurement) -> Table:
-    """What each condition's cells were measured to do, with its replicates pooled."""
-    rows = _counts(measured)
+def measured_values(measured: Measurement, names: list[str] | None = None) -> Table:
+    """What each condition's cells were measured to do, with its replicates pooled; by default, in what leads."""
+    rows, names = _counts(measured), names or measured.quantities
     for each in measured.conditions:
-        for own in (measured.of(each.name)[name] for name in measured.quantities):
+        for own in (measured.of(each.name)[name] for name in names):
             rows[each.name].append(
                 Size("do not move") if each.still and not own.resolved else sizes.value(own, measured.units)
             )
-    return Table(_headings(["Condition", "Replicates", "Cells"], measured.quantities, measured), list(rows.values()))
+    return Table(_headings(["Condition", "Replicates", "Cells"], names, measured), list(rows.values()))
 
 
 def fitted_values(fits: Fits) -> Table:

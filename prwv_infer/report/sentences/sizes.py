@@ -52,8 +52,13 @@ def value(found: Value, units: Units) -> Size:
     return Size("not resolved")
 
 
+def lag(time: float) -> str:
+    """As in `2` or `1,440`."""
+    return f"{time:.3g}" if time < 100 else f"{time:,.0f}"
+
+
 def over(quantity: str, measured: Measurement) -> str:
     """What a quantity is measured over, as in `over 2 min`."""
     own = defined(quantity)
-    first, last = (f"{lag:.3g}" if lag < 100 else f"{lag:,.0f}" for lag in own.times(measured.lags))
+    first, last = map(lag, own.times(measured.lags))
     return own.over.format(first=first, last=f"{last} {measured.units.time}")

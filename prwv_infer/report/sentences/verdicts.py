@@ -8,6 +8,8 @@ from prwv_infer.words import estimate, fit_test_words, number
 
 _HEADLINES = {
     "median_persistence": "A typical cell keeps its direction for",
+    "v0": "v0 is",
+    "correlation_time": "The correlation time is",
     "b": "The curve's b is",
     "mean_speed": "Mean speed is",
     "typical_diffusion": "A typical cell's diffusion coefficient is",
