@@ -4,7 +4,7 @@ The curve cannot tell whether several time scales lie between cells or within ea
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -134,7 +134,11 @@ def fit_theory(condition: str | None, moves: Moves, interval: float, last: int) 
     msd = _measured_msd(moves, np.unique(np.geomspace(1, last, _MSD_LAGS).round().astype(np.int64)), interval)
     for name, own in plain.items():
         draws = own.allowing_for_misfit.draws(_DRAWS)
-        some = {key: x[:: _DRAWS // _CURVES] for key, x in draws.items()}
+        # Both curves are held to the same errors. Widened by its own misfit, PRW's band would seem to cover the data.
+        common = plain["prw-v"].allowing_for_misfit
+        some = (
+            common if name == "prw-v" else own if common.shape is shape else replace(own, shape=common.shape)
+        ).draws(_CURVES)
         bins |= _bands(name, law.ratios(some, shape.averaging, interval))
         msd |= _bands(name, law.msd(some, msd["lag"], interval, tracks.dims))
         names = {key: x for key, x in PARAMETERS.items() if x in draws} | {"median_persistence": "median_persistence"}

@@ -95,21 +95,13 @@ def effects(found: Iterable[Effect]) -> pd.DataFrame:
 
 def theory(results: Results) -> pd.DataFrame:
     """A row for each condition, model and parameter. `bound` names the end of an interval, if only one holds."""
-    rows = [
-        (
-            each.condition,
-            model,
-            name,
-            *curve.parameters[name],
-            FITTED[in_fit].unit(results.units),
-            curve.bounds.get(name),
-        )
-        + (*each.lags, model == each.preferred, curve.describes, curve.msd_miss, curve.log_evidence, *curve.test)
-        for each in results.fitted_theory
-        for model, curve in each.curves.items()
-        for name, in_fit in PARAMETERS.items()
-        if name in curve.parameters
-    ]
+    rows = []
+    for each in results.fitted_theory:
+        for model, curve in each.curves.items():
+            fared = model == each.preferred, curve.describes, curve.msd_miss, curve.log_evidence, *curve.test
+            for name in (name for name in PARAMETERS if name in curve.parameters):
+                estimate = *curve.parameters[name], FITTED[PARAMETERS[name]].unit(results.units), curve.bounds.get(name)
+                rows.append((each.condition, model, name, *estimate, *each.lags, *fared))
     about = ("first_lag", "last_lag", "preferred", "describes", "msd_miss", "log_evidence", *FitTest._fields)
     return pd.DataFrame(rows, columns=["condition", "model", "parameter", *_ESTIMATE, "bound", *about])
 

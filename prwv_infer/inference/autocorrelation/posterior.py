@@ -57,7 +57,7 @@ class Posterior:
 
     shape: Shape
     priors: Priors
-    points: int = 3000
+    points: int = 2000
 
     @property
     def log_evidence(self) -> float:

@@ -153,7 +153,7 @@ class Shape:
     @property
     def bins(self) -> dict[str, FloatArray]:
         """Each bin's mean `lag`, its `first_lag` and its `last_lag`."""
-        first, last = self.interval * self.edges[:-1], self.interval * (self.edges[1:] - 1)
+        first, last = self.interval * np.array([self.edges[:-1], self.edges[1:] - 1], dtype=float)
         return {"lag": (first + last) / 2, "first_lag": first, "last_lag": last}
 
     @property
