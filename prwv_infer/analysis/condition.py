@@ -38,9 +38,13 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, refit: bool = True, core
     return _compared(entries, best(entries), comparison.doubts(entries, refit))[0]
 
 
-def _compared(entries: Sequence[Entry], headline: Entry, doubts: list[Finding]) -> tuple[Comparison, list[Finding]]:
+def _compared(
+    entries: Sequence[Entry], headline: Entry, doubts: list[Finding], least_b: float = 0
+) -> tuple[Comparison, list[Finding]]:
     """The comparison, with the estimates of the `headline` fit, and its findings."""
     found = verdict.judge(entries, headline)
+    if "persistence_varies" in found:
+        found["persistence_varies"] = verdict.held_to_curve(found["persistence_varies"], entries, least_b)
     told = [*found.values(), *(verdict.estimates(headline.fit) if headline.fit.converged else ())]
     result = Comparison(
         table=comparison.table(entries),
@@ -76,7 +80,10 @@ def _flags(fit: Fit) -> dict[str, str]:
 
 
 class Task(NamedTuple):
-    """One condition's fits, the name of the headline `model`, all its `cells` and their `lags`, and the `threads`."""
+    """One condition's fits, the name of the headline `model`, all its `cells` and their `lags`, and the `threads`.
+
+    `least_b` is the smallest b that its autocorrelation allows.
+    """
 
     fits: Sequence[Fit]
     model: str
@@ -84,6 +91,7 @@ class Task(NamedTuple):
     lags: Lags | None
     threads: int
     condition: str | None = None
+    least_b: float = 0
 
 
 def assess(task: Task) -> Verdict:
@@ -91,7 +99,7 @@ def assess(task: Task) -> Verdict:
     named, tracks = {fit.model.name: fit for fit in task.fits}, task.cells if isinstance(task.cells, Tracks) else None
     entries, fit = comparison.scored(named, refit=False, cores=task.threads), named[task.model]
     doubts = comparison.doubts(entries, refitted=False)
-    compared, told = _compared(entries, next(each for each in entries if each.fit is fit), doubts)
+    compared, told = _compared(entries, next(each for each in entries if each.fit is fit), doubts, task.least_b)
     counts = dict.fromkeys(named, FEW_SIMULATIONS) | {task.model: None}
     checked = {name: _checked(each, None, counts[name], False) for name, each in named.items() if each.tracks}
     checks, missed = {name: each[0] for name, each in checked.items()}, checked[task.model][1] if checked else []

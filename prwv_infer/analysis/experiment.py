@@ -100,7 +100,7 @@ class Experiment:
         if question.reference is not None:
             answer.diagnostics.extend(quality.unlike(parts, question.reference))
         found = [each for each in found if not (each.condition in measured.still and each.code in _STILL_ANYWAY)]
-        found += [*odd_movies(cells), *noise_differs(answer.effects, theory, tracks.dims), *answer.diagnostics]
+        found += [*odd_movies(cells), *noise_differs(answer.effects, theory), *answer.diagnostics]
         if len(headings) == len(parts) and all(each.clear and each.creep is None for each in headings.values()):
             found.append(Diagnostic("drift_or_taxis", Affects.ANSWER))
         return cls(question, inspections, measured, cells, theory, answer, tuple(found))

@@ -107,6 +107,7 @@ def assess_conditions(prepared: Prepared, fits: Mapping[Key, Job], fitter: Fitte
     """Compare and check each condition's fits. One whose headline model could not be fitted gets no verdict."""
     headline, experiment, workspace = prepared.headline.name, prepared.experiment, fitter.workspace
     lags = experiment.measurement.lags if experiment else None
+    least_b = {each.condition: each.least_b for each in experiment.theory} if experiment else {}
     keys = {name: [key for key in fits if key[0] == name] for name in prepared.conditions if (name, headline) in fits}
     files = {name: file_name(name, None, ending="verdict.json") for name in keys}
     workspace.claim(list(files.values()))
@@ -114,7 +115,7 @@ def assess_conditions(prepared: Prepared, fits: Mapping[Key, Job], fitter: Fitte
     for name in keys:
         cells = prepared.conditions[name].cells
         everyone = [cells.fingerprint, cells.labels.to_dict("list")] if isinstance(cells, Tracks) else None
-        inputs[name] = digest([fits[key].key for key in keys[name]], everyone, lags)
+        inputs[name] = digest([fits[key].key for key in keys[name]], everyone, lags, f"{least_b.get(name, 0):.3g}")
         if (kept := read_json(workspace.folder.path / files[name])).get("inputs") == inputs[name]:
             done[name] = state.typed(kept["value"], Verdict)
     missing = [name for name in keys if name not in done]
@@ -122,7 +123,7 @@ def assess_conditions(prepared: Prepared, fits: Mapping[Key, Job], fitter: Fitte
 
     def task(name: str | None) -> Task:
         own = [fitter.load(key) for key in keys[name]]
-        return Task(own, headline, prepared.conditions[name].cells, lags, threads, name)
+        return Task(own, headline, prepared.conditions[name].cells, lags, threads, name, least_b.get(name, 0))
 
     workspace.say("Comparing and checking the models")
     with progress_bar("Checking", workspace.shown):

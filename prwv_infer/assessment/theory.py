@@ -33,6 +33,7 @@ MODELS = ("prw", "prw-v")
 # Those that are reported, each with its name in a fit.
 PARAMETERS = {name: name for name in ("v0", "correlation_time", "tau_p", "b", "noise")}
 PARAMETERS["diffusion"] = "running_diffusion"
+_ALSO_KEPT = ("median_persistence", "noise_share")
 MSD_TOLERANCE = 1.2
 _RESOLVING_ERRORS = 3  # How far above zero a bin beyond the first lag must lie.
 # A correlation time below this share of an interval, or above this many last lags, is set by its prior.
@@ -103,6 +104,11 @@ class Theory:
         return float(f"{first:.11g}"), float(f"{last:.11g}")
 
     @property
+    def least_b(self) -> float:
+        """The smallest b that the curve allows."""
+        return self.quoted.parameters["b"].low if self.outcome in ("one", "several") else 0.0
+
+    @property
     def log_bayes_factor(self) -> float:
         """Of PRW-V over PRW."""
         return self.quoted.log_evidence - self.curves["prw"].log_evidence
@@ -141,7 +147,7 @@ def fit_theory(condition: str | None, moves: Moves, interval: float, last: int) 
         ).draws(_CURVES)
         bins |= _bands(name, law.ratios(some, shape.averaging, interval))
         msd |= _bands(name, law.msd(some, msd["lag"], interval, tracks.dims))
-        names = {key: x for key, x in PARAMETERS.items() if x in draws} | {"median_persistence": "median_persistence"}
+        names = {key: x for key, x in PARAMETERS.items() if x in draws} | {x: x for x in _ALSO_KEPT}
         ends = np.quantile([draws[x] for x in names.values()], _LEVELS, axis=1).T.tolist()
         parameters = {key: Interval(*row) for key, row in zip(names, ends, strict=True)}
         miss = float(np.exp(np.abs(np.log(msd[name] / msd["measured"])).max()))

@@ -1,4 +1,4 @@
-"""Whether conditions differ in their tracking, so that measured speeds differ although the motion does not."""
+"""Whether localisation error, and not the cells' motion, sets a ratio of measured speeds."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,37 +8,24 @@ from prwv_infer.assessment.theory import Theory
 from prwv_infer.designs.table import Effect
 from prwv_infer.findings import Affects, Diagnostic
 
-_MATTERS = np.log(1.1)
+_MATTERS = 1.1
 
 
-def noise_differs(effects: Iterable[Effect], theory: Iterable[Theory], dims: int) -> Iterator[Diagnostic]:
-    """For each condition whose ratios of speed and of corrected speed disagree because its localisation error differs.
+def noise_differs(effects: Iterable[Effect], theory: Iterable[Theory]) -> Iterator[Diagnostic]:
+    """For each condition whose ratios of speed and of corrected speed disagree because of localisation error.
 
-    They also disagree when a treatment stops some of the cells, or when slower cells have the same error. So the fitted
-    errors must clearly differ too, in the same direction and by enough to matter to the length of a step.
+    The one is a mean and the other a root mean square, so they also disagree when a treatment stops some of the cells.
+    The error's fitted share of a step must therefore clearly differ too, in the same direction and by enough to matter.
     """
     ratios = {(each.term, each.quantity): each for each in effects if each.reference is not None}
-    fitted = {each.condition: each for each in theory if each.msd is not None}
-    for (name, quantity), speed in ratios.items():
-        corrected = ratios.get((name, "corrected_speed"))
-        if quantity != "speed" or not (corrected and corrected.estimate > 0 and speed.estimate > 0):
+    shares = {each.condition: each.quoted.parameters["noise_share"] for each in theory if each.curves}
+    for speed in (each for each in ratios.values() if each.quantity == "speed"):
+        name, measured, corrected = speed.term, speed.estimate, ratios[speed.term, "corrected_speed"].estimate
+        if not (measured > 0 and corrected > 0 and {name, speed.reference} <= shares.keys()):
             continue
-        if name not in fitted or speed.reference not in fitted:
-            continue
-        apart = np.log(speed.estimate / corrected.estimate)
-        own, usual = (fitted[each] for each in (name, speed.reference))
-        if abs(apart) > _MATTERS and _lengthening(*((own, usual) if apart > 0 else (usual, own)), dims) > _MATTERS:
-            noise, reference_noise = (each.quoted.parameters["noise"].median for each in (own, usual))
-            numbers = {"speed": speed.estimate, "corrected": corrected.estimate}
-            numbers |= {"noise": noise, "reference_noise": reference_noise}
+        own, usual = shares[name], shares[speed.reference]
+        more, less = (own, usual) if measured > corrected else (usual, own)
+        lengthening = np.sqrt(max(1 - less.median, 0) / max(1 - more.median, 1e-9)) if more.low > less.high else 1
+        if min(lengthening, max(measured / corrected, corrected / measured)) > _MATTERS:
+            numbers = {"speed": measured, "corrected": corrected, "share": own.median, "reference_share": usual.median}
             yield Diagnostic("noise_differs", Affects.ANSWER, name, numbers)
-
-
-def _lengthening(noisier: Theory, other: Theory, dims: int) -> float:
-    """The log of the factor by which its greater error lengthens the rms step of `noisier`; 0 unless that is clear."""
-    more, less = (each.quoted.parameters["noise"] for each in (noisier, other))
-    if more.low <= less.high:
-        return 0.0
-    assert noisier.msd is not None
-    share = 2 * dims * (more.median**2 - less.median**2) / noisier.msd["measured"].iloc[0]
-    return float(-np.log(max(1 - share, 1e-9)) / 2)

@@ -67,6 +67,14 @@ def variation(what: str, entries: Sequence[Entry], headline: Entry) -> Finding |
     return found("present", True, spread=median, noise_tested=noise_tested, span=seen.span, unit=rich.fit.units.time)
 
 
+def held_to_curve(found: Finding, entries: Sequence[Entry], least_b: float) -> Finding:
+    """The finding on persistence, unless the spread that it claims needs a smaller b than the autocorrelation allows."""
+    fit = next(each.fit for each in entries if each.name == found.model)
+    if found.answer and "b" in fit.model.parameters and np.quantile(fit.draws("b"), QUANTILES["high"]) < least_b:
+        return Finding("variation", "disputed", what=found.what, other=found.other, model=found.model)
+    return found
+
+
 def changing(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     """Whether a cell's motion changes along its track. A yes needs no model, but a model with states must not lose."""
     fit = headline.fit

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from prwv_infer.assessment.theory import MSD_TOLERANCE
+from prwv_infer.findings import Affects
 from prwv_infer.inference.autocorrelation.posterior import CLEAR_CHI_SQUARED
 from prwv_infer.inference.autocorrelation.shape import REJECTED
 from prwv_infer.measurement.quantities import QUANTITIES, leads
@@ -17,6 +18,7 @@ from prwv_infer.results.whole import Results
 type Values = dict[str, Any] | None
 MOST_WARNINGS = 3
 _MOST_MARKS = 40  # Of movies or conditions, in the figures that must show them all.
+_MISSES = ("not_reproduced", "msd_missed", "checks_failed", "dishes_misfit")
 _OF_TRACKS = ("duration", "path_length", "net_displacement", "path_speed", "straightness", "msd_exponent")
 
 
@@ -101,7 +103,10 @@ def _fitted(results: Results, gallery: Gallery, folder: Saved) -> Values:
 
 def _cautions(results: Results, gallery: Gallery, folder: Saved) -> Values:
     moving, found = [each for each in results.fits.verdicts if not each.still], cautions.cautions(results)
-    return {"cautions": found, "moving": moving} if found or moving else None
+    sound = moving and all(each.affects == Affects.NOTHING for each in found)
+    if results.measurement:  # The table of fitted values tells of these.
+        found = [each for each in found if each.code not in _MISSES]
+    return {"cautions": found, "moving": moving if sound else []} if found or sound else None
 
 
 def _theory(results: Results, gallery: Gallery, folder: Saved) -> Values:
@@ -177,8 +182,8 @@ SECTIONS = [
     Section("fitted", "Fitted", _fitted),
     Section("cautions", "Cautions", _cautions),
     Section("fits", "Figure", _fits),
-    Section("contrasts", "", _contrasts),
-    Section("conditions", "", _conditions),
     Section("methods", "Methods", _methods),
     Section("appendix", "", _appendix),
+    Section("contrasts", "", _contrasts),
+    Section("conditions", "", _conditions),
 ]

@@ -12,7 +12,7 @@ from prwv_infer.designs.table import Effect
 from prwv_infer.findings import Diagnostic
 from prwv_infer.measurement.curves import Curves
 from prwv_infer.measurement.values import Direction, Measurement
-from prwv_infer.results.fits import Fits, Verdict
+from prwv_infer.results.fits import Fits
 from prwv_infer.tracks import Units
 
 
@@ -88,14 +88,6 @@ class Results:
         """The `theory` that has curves, in `order`."""
         found = {each.condition: each for each in self.theory if each.curves}
         return [found[name] for name in self.order if name in found]
-
-    def disputed(self, verdict: Verdict) -> bool:
-        """Whether the spread between a condition's cells needs a smaller b than its curve allows."""
-        spread = self.fits.quoted(verdict).parameters.get("b") if verdict.between == "present" else None
-        curves = [
-            x.quoted for x in self.fitted_theory if x.condition == verdict.condition and x.outcome != "unresolved"
-        ]
-        return bool(spread and curves and spread["high"] < curves[0].parameters["b"].low)
 
     @cached_property
     def asked(self) -> list[Effect]:

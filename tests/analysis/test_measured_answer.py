@@ -128,8 +128,8 @@ def test_a_model_that_misses_a_second_time_scale_is_not_to_be_quoted(tmp_path, n
 def test_noise_in_one_condition_is_named_as_a_cause_of_disagreement(tmp_path, no_report):
     points = pd.concat([walks(1).assign(condition="control"), walks(2, noise=1.5).assign(condition="noisy")])
     result = prwv.analyse(points, tmp_path, models="prw", **QUICK)
-    assert result.findings[0].startswith("Compared with control, speed is higher in noisy")
-    assert affecting(tmp_path)["speeds_disagree"] == ("answer", [])
+    assert "difference in speed is in the tracking" in result.findings[0]
+    assert affecting(tmp_path)["noise_differs"] == ("answer", ["noisy"])
     speeds = prwv.measure(prwv.read_tracks(points)).query("quantity == 'speed'")["value"]
     assert saved(tmp_path)["effects"][0]["estimate"] == pytest.approx(np.divide(*speeds[::-1]))
 

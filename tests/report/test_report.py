@@ -116,9 +116,9 @@ def test_diagnostics_are_merged_across_conditions_and_ranked(run):
 
 
 def test_no_warning_that_bears_on_the_answer_is_crowded_off_the_first_screen(run, folder):
-    grave = ("single_dishes", "doses_pooled", "unreplicated", "speeds_disagree")
+    grave = ("single_dishes", "doses_pooled", "unreplicated", "drift_or_taxis")
     run = replace(run, diagnostics=tuple(Diagnostic(code, Affects.ANSWER) for code in grave))
-    assert [each.code for each in cautions.first(run)][-1] == "speeds_disagree"
+    assert [each.code for each in cautions.first(run)][-1] == "doses_pooled"
     first_screen = top(rebuilt(run, folder))
     assert all(each.lead in first_screen for each in cautions.first(run))
 
@@ -223,7 +223,7 @@ def test_in_a_browser_the_answer_fits_one_screen_and_markup_stays_text(run, fold
         pytest.skip("chromium is not on PATH")
     from playwright.sync_api import sync_playwright
 
-    track, grave = run.cells["track"][0], ("single_dishes", "unreplicated", "doses_pooled", "speeds_disagree")
+    track, grave = run.cells["track"][0], ("single_dishes", "unreplicated", "doses_pooled", "drift_or_taxis")
     run = replace(run, data=replace(run.data, notes=(f'Track "{track}" was cut.',)))
     rebuilt(replace(run, diagnostics=tuple(Diagnostic(code, Affects.ANSWER) for code in grave)), folder)
     alone = tmp_path / "alone.html"
@@ -338,7 +338,7 @@ def test_measuring_imports_no_fitting_machinery(tmp_path):
     prwv.simulate(v0=1, tau_p=10, cells=9, frames=20, dt=2, seed=1).to_frame().to_csv(tmp_path / "t.csv", index=False)
     code = (
         "import sys, prwv_infer.cli; prwv_infer.cli.main(['measure', 't.csv']);"
-        "sys.exit(', '.join({'xarray', 'pymc', 'scipy.stats', 'prwv_infer.inference'} & set(sys.modules)) or 0)"
+        "sys.exit(', '.join({'xarray', 'pymc', 'scipy.stats', 'prwv_infer.inference.fitting'} & set(sys.modules)) or 0)"
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr

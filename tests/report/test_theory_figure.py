@@ -11,6 +11,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import prwv_infer as prwv
+from prwv_infer.analysis.condition import Task, assess
 
 TRUTH = {"v0": 3.7, "tau_p": 16, "b": 2, "noise": 0.5}
 
@@ -110,6 +111,15 @@ def test_the_report_keeps_the_two_questions_apart(fit, tmp_path):
     )
     assert not any("predicts new cells" in text for text in result.findings)
     page = (result.folder / "report.html").read_text("utf-8")
-    section = page[page.index('id="time-scales"') :].partition("</section>")[0]
+    section = page[page.index('id="theory"') :].partition("</section>")[0]
     assert section.count("yes, and the differences last") == 1
-    assert "Plain prw-v, fitted to the tracks, gives b =" in section
+    assert "Plain prw-v" in page[page.index('id="appendix"') :]
+
+
+@pytest.mark.filterwarnings("ignore::prwv_infer.PrwvWarning")
+def test_a_spread_that_needs_a_smaller_b_than_the_curve_allows_is_not_confirmed(fit):
+    fits = [prwv.fit(fit.tracks, name, seed=1, progress=False) for name in ("prw", "full")]
+    allowed, denied = (assess(Task(fits, "full", fit.tracks, None, 1, least_b=b)) for b in (1.5, 12))
+    assert (allowed.between, allowed.comparison.persistence_varies) == ("present", True)
+    assert (denied.between, denied.comparison.persistence_varies) == ("disputed", None)
+    assert "persistence" in allowed.spreads.keys() - denied.spreads.keys()

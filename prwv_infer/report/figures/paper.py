@@ -65,6 +65,9 @@ def _cautions(results: Results, verdicts: Sequence[Verdict]) -> Iterator[str]:
         "An offset that the cells shared in each frame was taken from the fitted tracks": [
             x for x in verdicts if x.steadied
         ],
+        "The autocorrelation does not bear out the fitted spread in persistence": [
+            each for each in verdicts if each.between == "disputed"
+        ],
         "The fit did not converge": [each for each in verdicts if not results.fits.quoted(each).converged],
         "The model did not pass all the checks that bear on its estimates": [each for each in verdicts if each.misfits],
         "Persistence was not resolved by the frame interval, so fitted speed and persistence depend on the priors": [
@@ -89,7 +92,7 @@ def _msd(ax: Axes, results: Results, verdicts: Sequence[Verdict]) -> style.Part:
     )
     return [table], (
         "Mean squared displacement (MSD) against the lag, the time between two positions, up to half the median "
-        "track. Marks are measured. The line is the prediction of the fitted model"
+        "track. Marks are measured. The line is the prediction of the model fitted to whole tracks"
         f"{', and the band holds 95% of the experiments simulated from it' if banded else ''}."
         f"{' Colours are as in (a).' if len(fitted) > 4 else ''}{style.shown(MOST_DRAWN, len(fitted))}"
     )
@@ -122,7 +125,7 @@ def _spread(
         "Dots are cells, coloured by any replicates, and bars show the median and the central 80% of the cells.",
     ]
     if "v0" in names:
-        words.append("v0 is the root mean square speed along one axis.")
+        words.append("v0 is here each cell's own root mean square speed along one axis.")
     if names[1:]:
         what = "A blue curve, with its 95% band, is" if results.alone else "Bars of fitted values come from"
         words.append(f"{what} the law fitted to the population; single cells' estimates are drawn towards its centre.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from string import ascii_lowercase
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from prwv_infer.assessment.theory import Theory
 from prwv_infer.measurement.curves import MOST_IN_THEORY
 from prwv_infer.report.figures import style, tails
+from prwv_infer.report.sentences import theory
 from prwv_infer.report.sentences.wording import listed
 from prwv_infer.results.whole import Results
 
@@ -28,14 +30,17 @@ def figure(figure: Figure, results: Results, fitted: Sequence[Theory]) -> style.
     shown, distances = fitted[:MOST_IN_THEORY], {each.condition: each.distances for each in results.curves}
     names = [name for name in _PANELS if _table(shown[0], name) is not None]
     columns = len(names) + (shown[0].msd is not None)
-    figure.set_size_inches(style.PAGE_WIDTH * max(columns, 2) / 4, 0.3 + 1.75 * len(shown))
+    figure.set_size_inches(style.PAGE_WIDTH * max(columns, 2) / 4, 0.3 + 1.85 * len(shown))
     axes, drawn = figure.subplots(len(shown), columns, squeeze=False), dict[str, list[pd.DataFrame]]()
     for row, each in zip(axes, shown, strict=True):
         tables = [curves(ax, each, name, results.units) for ax, name in zip(row, names, strict=False)]
         if (own := distances.get(each.condition)) is not None and columns > len(names):
             tails.densities(row[-1], own, results.data.dims, results.units, brief=True)
             tables.append(own)
-        row[0].set_title(style.printable(each.condition or "", 26), loc="left", y=1.0, parse_math=False)
+        name = f"{style.printable(each.condition, 26)}: " if each.condition else ""
+        row[0].set_title(" ", y=1.0, pad=15)  # Room for the heading, which is wider than its panel.
+        where: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "in_layout": False}
+        row[0].annotate(name + theory.in_brief(each, results.units), (0, 1), (0, 14), parse_math=False, **where)
         for letter, table in zip(ascii_lowercase, tables, strict=False):
             drawn.setdefault(letter, []).append(table.assign(condition=each.condition))
     for ax, letter in zip(axes[0], drawn, strict=False):
@@ -44,7 +49,8 @@ def figure(figure: Figure, results: Results, fitted: Sequence[Theory]) -> style.
     panels = listed([f"({letter}) {_PANELS[name][2]}" for letter, name in zip(drawn, names, strict=False)])
     caption = (
         f"PRW and PRW-V against the lag τ: {panels}. Dots are measured, with 95% intervals, after motion common to the "
-        "cells of a movie had been subtracted. Lines and bands are each model's median and 95% interval."
+        "cells of a movie had been subtracted. Lines and bands are each model's median and 95% interval. The "
+        "parameters above the panels are PRW-V's."
     )
     if len(drawn) > len(names):
         heavy, light = tails.LAWS[results.data.dims]

@@ -36,9 +36,9 @@ def findings(results: Results) -> list[str]:
         told = [*going, *told] if results.study.stimulus else [*told, *going]
         told += [theory.sentence(results) or " ".join(theory.remarks(results))]
         for each in moving:
-            told += [_differences(results, each), _fitted(fits, each) if measured else ""]
+            told += [_differences(each), _fitted(fits, each) if measured else ""]
     else:
-        told += [theory.sentence(results), _counted(results, moving)]
+        told += [theory.sentence(results), _counted(moving)]
     return list(filter(None, told))[:MOST_SENTENCES]
 
 
@@ -65,10 +65,11 @@ def _measured(results: Results, measured: Measurement) -> list[str]:
         return [*still, *say(study.findings)]
     told: list[str] = []
     for name in sorted(leading(results), key=lambda name: not (study.stimulus and name not in QUANTITIES)):
-        effects = [x for x in results.asked if x.quantity == name and not (name == "speed" and x.term in tracked)]
-        if claims := "; it ".join(_claims(effects, results.units, name == "speed" and bool(tracked))):
+        rest = name == "speed" and bool(tracked)
+        effects = [x for x in results.asked if x.quantity == name and not (rest and x.term in tracked)]
+        if claims := "; it ".join(_claims(effects, results.units, rest)):
             sentence = f"{defined(name).title} {claims}."
-            told.append(capitalised(sentence) if told else f"Compared with {study.reference}, {sentence}")
+            told.append(capitalised(sentence) if told or opening else f"Compared with {study.reference}, {sentence}")
     if study.screen:  # Its own sentence ranks the hits, which is all that there is to say if they are few.
         hits = {each.term for each in results.asked if each.clear}
         told = [*say(study.findings), *(told if len(hits) > _MOST_NAMED else ())]
@@ -82,20 +83,19 @@ def _tracking(results: Results) -> tuple[list[str | None], list[str]]:
     pairs = [(ratios[name, "speed"], ratios[name, "corrected_speed"]) for name in found]
     if not (pairs := [(speed, corrected) for speed, corrected in pairs if speed.clear or corrected.clear]):
         return [], []
-    opening = "Part of the difference in speed is in the tracking"
-    if not any(corrected.clear for _, corrected in pairs):
-        opening = "The difference in speed is in the tracking"
-    elif not any(speed.clear for speed, _ in pairs):
-        opening = "A difference in the tracking hides one in speed"
-    each = [
-        f"{sizes.times(speed.estimate)} in {speed.term}, but {sizes.size(corrected, results.units)}"
-        for speed, corrected in pairs
-    ]
+    (speed, corrected), units = pairs[0], results.units
+    cause = "the difference is in the tracking"
+    if corrected.clear and speed.rises == corrected.rises:
+        hidden = (corrected.estimate > speed.estimate) == corrected.rises
+        cause = "the tracking hides part of the difference" if hidden else "part of the difference is in the tracking"
+    elif corrected.clear:
+        cause = "the tracking hides the true difference"
+    others = f", and it misleads in {first_few(each.term for each, _ in pairs[1:])} too" if pairs[1:] else ""
     sentence = (
-        f"{opening}: against {results.study.reference}, it measures {each[0]} once corrected for localisation error"
-        f"{f', and likewise in {first_few(speed.term for speed, _ in pairs[1:])}' if each[1:] else ''}."
+        f"Compared with {results.study.reference}, measured speed {next(_claims([speed], units, False))}, but {cause}: "
+        f"corrected for localisation error, the ratio is {sizes.size(corrected, units)}{others}."
     )
-    return [speed.term for speed, _ in pairs], [sentence]
+    return [each.term for each, _ in pairs], [sentence]
 
 
 def _still(measured: Measurement) -> str:
@@ -143,18 +143,16 @@ def _claims(effects: Sequence[Effect], units: Units, rest: bool) -> Iterator[str
         yield f"has no ratio in {where}, since it is not resolved in every dish"
 
 
-def _differences(results: Results, verdict: Verdict) -> str:
+def _differences(verdict: Verdict) -> str:
     """Whether the cells of one condition differ from one another. By how much is told only if the fit is sound."""
-    disputed = results.disputed(verdict)
     differ = [
         f"in {what}" + (f", typically by a factor of {number(size, 2)}" if verdict.reproduces else "")
         for what, size in verdict.spreads.items()
-        if not (disputed and what == "persistence")
     ]
     parts = [f"cells differ {(', and ' if verdict.reproduces else ' and ').join(differ)}"] if differ else []
     if alike := [what for what in ("speed", "persistence") if getattr(verdict.comparison, f"{what}_varies") is False]:
         parts.append(f"there is no evidence that {'they' if differ else 'cells'} differ in {' or '.join(alike)}")
-    if disputed:
+    if verdict.between == "disputed":
         parts.append("whole tracks and the curve disagree on whether cells differ in persistence")
     return f"{capitalised('; '.join(parts))}." if parts else ""
 
@@ -173,10 +171,10 @@ def _fitted(fits: Fits, verdict: Verdict) -> str:
     )
 
 
-def _counted(results: Results, verdicts: Sequence[Verdict]) -> str:
+def _counted(verdicts: Sequence[Verdict]) -> str:
     """In how many conditions the cells differ from one another."""
     speed = sum(each.comparison.speed_varies is True for each in verdicts)
-    persistence = sum(each.comparison.persistence_varies is True and not results.disputed(each) for each in verdicts)
+    persistence = sum(each.comparison.persistence_varies is True for each in verdicts)
     if not (speed or persistence):
         return ""
     return (

@@ -28,8 +28,8 @@ OF_TRACKS = {
     "file_in_doubt": Entry("{details}"),
     "no_motion": Entry("No cell ever moves{where}.", "Check the position columns."),
     "noise_differs": Entry(
-        "Localisation error differs from the reference's{where}, which changes measured speed.",
-        "Compare the conditions by corrected speed, or track them alike.",
+        "Localisation error has another share of a step{where} than in the reference, which changes measured speed.",
+        "Compare the conditions by corrected speed.",
         "speed ×{speed:.2f}, corrected speed ×{corrected:.2f}",
     ),
     "stationary_cells": Entry(

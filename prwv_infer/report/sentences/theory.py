@@ -9,10 +9,9 @@ from prwv_infer.assessment.theory import MSD_TOLERANCE, PARAMETERS, Curve, Theor
 from prwv_infer.model import QUANTITIES
 from prwv_infer.report.sentences.sizes import Size, lag
 from prwv_infer.report.sentences.wording import first_few, listed
-from prwv_infer.results.fits import Verdict
 from prwv_infer.results.whole import Results
 from prwv_infer.tracks import Units
-from prwv_infer.words import number, p_value
+from prwv_infer.words import in_print, number, p_value
 
 _OUTCOMES = {"several": "PRW-V", "one": "PRW is enough", "unresolved": "direction is lost within 2 frames"}
 # By the outcome of `verdict.variation`. The others leave the question untested.
@@ -20,6 +19,7 @@ _BETWEEN = {
     "present": "yes, and the differences last",
     "passing": "no: the differences do not last",
     "absent": "no",
+    "disputed": "not settled: whole tracks and the curve disagree",
     **dict.fromkeys(("not shown to last", "too short"), "not shown to last"),
     **dict.fromkeys(("undecided", "rivalled"), "not shown"),
 }
@@ -90,6 +90,12 @@ def _of_one(found: Theory, units: Units) -> str:
     return f"{opening}{'' if found.outcome == 'several' else ', so PRW is enough'}: {listed(values)}."
 
 
+def in_brief(found: Theory, units: Units) -> str:
+    """As in `v0 0.50 µm/min (0.37 to 0.79), correlation time 7.1 min (1.0 to 22), b over 12`."""
+    names = [name for name in _IN_SENTENCE if name in found.quoted.parameters]
+    return in_print(", ".join(f"{name.replace('_', ' ')} {size(found.quoted, name, units)}" for name in names))
+
+
 def _miss(curve: Curve) -> str:
     misses = [f"fails its test of fit (p {p_value(curve.test.p, '= ')})"] if curve.rejected else []
     if curve.msd_miss > MSD_TOLERANCE:
@@ -140,7 +146,7 @@ def between_cells(results: Results) -> list[dict[str, Any]]:
     return [
         {
             "condition": each.condition,
-            "between": _between(results, each),
+            "between": _BETWEEN.get(each.between or "", "not tested"),
             "within": {True: "yes", False: "no sign of it", None: "not shown"}[each.comparison.changes_in_time],
         }
         for each in results.fits.verdicts
@@ -148,15 +154,9 @@ def between_cells(results: Results) -> list[dict[str, Any]]:
     ]
 
 
-def _between(results: Results, verdict: Verdict) -> str:
-    if results.disputed(verdict):
-        return "not settled: the tracks and the curve disagree"
-    return _BETWEEN.get(verdict.between or "", "not tested")
-
-
 def dispute(results: Results) -> str:
     """Where the spread between cells needs a smaller b than the curve allows; empty if it does nowhere."""
-    if not (names := [each.condition for each in results.fits.verdicts if results.disputed(each)]):
+    if not (names := [each.condition for each in results.fits.verdicts if each.between == "disputed"]):
         return ""
     return (
         f"The fits to whole tracks and the curve disagree{'' if results.alone else f' in {first_few(names)}'}: the "

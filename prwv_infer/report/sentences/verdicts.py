@@ -65,6 +65,11 @@ def variation(found: Finding) -> str:
                 f"Cells differ in {what}, typically by a factor of {factor}, even allowing for their {allowed}. "
                 f"The difference is seen to last for {number(found.span, 2)} {found.unit}."
             )
+        case "disputed":
+            return (
+                f"Whether cells differ in {what} is not settled: the spread that {found.model} finds needs a smaller b "
+                "than the autocorrelation allows, so do not quote it."
+            )
         case "passing":
             return (
                 f"There is no evidence that cells differ in {what} for life: the start of a track does not predict its "
