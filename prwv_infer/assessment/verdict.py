@@ -68,7 +68,7 @@ def variation(what: str, entries: Sequence[Entry], headline: Entry) -> Finding |
 
 
 def held_to_curve(found: Finding, entries: Sequence[Entry], least_b: float) -> Finding:
-    """The finding on persistence, unless the spread that it claims needs a smaller b than the autocorrelation allows."""
+    """The finding on persistence, unless the spread that it claims needs a smaller b than the curve allows."""
     fit = next(each.fit for each in entries if each.name == found.model)
     if found.answer and "b" in fit.model.parameters and np.quantile(fit.draws("b"), QUANTILES["high"]) < least_b:
         return Finding("variation", "disputed", what=found.what, other=found.other, model=found.model)

@@ -104,7 +104,7 @@ def _fitted(results: Results, gallery: Gallery, folder: Saved) -> Values:
 def _cautions(results: Results, gallery: Gallery, folder: Saved) -> Values:
     moving, found = [each for each in results.fits.verdicts if not each.still], cautions.cautions(results)
     sound = moving and all(each.affects == Affects.NOTHING for each in found)
-    if results.measurement:  # The table of fitted values tells of these.
+    if any(each.reproduces is False for each in moving):  # The table of fitted values says so, and once is enough.
         found = [each for each in found if each.code not in _MISSES]
     return {"cautions": found, "moving": moving if sound else []} if found or sound else None
 

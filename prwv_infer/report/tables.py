@@ -48,7 +48,6 @@ def every(results: Results, tracks: Tracks | None) -> dict[str, pd.DataFrame]:
     return {
         "measured": values.assign(lags=[" to ".join(dict.fromkeys(f"{x:g}" for x in own)) for own in values["lags"]]),
         "effects": effects(results.effects),
-        "theory": theory(results),
         "headline": headline(fits),
         "parameters": _table(parameters, ("condition", "model", "parameter", *_ESTIMATE)),
         "cells": _cells(results, tracks) if tracks else _table([], ("track", "model")),
@@ -61,6 +60,7 @@ def every(results: Results, tracks: Tracks | None) -> dict[str, pd.DataFrame]:
         "directed_contrasts": directed_contrasts(results),
         "dose_response": dose_response(results.study),
         "diagnostics": doubts.assign(conditions=doubts["conditions"].map("; ".join)),
+        "theory": theory(results),
     }
 
 

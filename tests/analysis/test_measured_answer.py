@@ -58,7 +58,7 @@ def test_the_command_gives_the_whole_answer_and_fits_nothing(tmp_path, capsys, m
     result, table = prwv.Analysis(out), prwv.measure(prwv.read_tracks(source))
     assert [row["value"] for row in found["measured"]] == table["value"].tolist()
     assert result.tables["measured"]["value"].tolist() == pytest.approx(table["value"].tolist())
-    assert len(table) == 2 * 5 * 3
+    assert len(table) == 2 * 5 * 4
     assert result.tables["cells"]["msd_exponent"].between(0.8, 2).all()
     first = pd.read_csv(source).groupby(["condition", "replicate", "track"])["x [um]"].first()
     assert sorted(result.tables["cells"]["start_x [um]"]) == pytest.approx(sorted(first))
@@ -128,7 +128,7 @@ def test_a_model_that_misses_a_second_time_scale_is_not_to_be_quoted(tmp_path, n
 def test_noise_in_one_condition_is_named_as_a_cause_of_disagreement(tmp_path, no_report):
     points = pd.concat([walks(1).assign(condition="control"), walks(2, noise=1.5).assign(condition="noisy")])
     result = prwv.analyse(points, tmp_path, models="prw", **QUICK)
-    assert "difference in speed is in the tracking" in result.findings[0]
+    assert "the difference is in the tracking" in result.findings[0]
     assert affecting(tmp_path)["noise_differs"] == ("answer", ["noisy"])
     speeds = prwv.measure(prwv.read_tracks(points)).query("quantity == 'speed'")["value"]
     assert saved(tmp_path)["effects"][0]["estimate"] == pytest.approx(np.divide(*speeds[::-1]))

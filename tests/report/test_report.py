@@ -85,13 +85,14 @@ def axes():
     return Figure().subplots()
 
 
-def test_the_misfit_is_a_caution_below_the_first_screen_and_the_sections_are_in_order(results):
+def test_the_misfit_is_stated_once_before_the_appendix_and_the_sections_are_in_order(results, run):
     page = unescape((results / "report.html").read_text("utf-8"))
-    section = page[page.index('id="cautions"') :].partition("</section>")[0]
-    for words in (f"The model misses how far cells spread in {DRUG} (by", "do not quote the fitted persistence"):
-        assert words in section
-        assert words not in top(page)
-    order = ("answer", "pooled", "headline", "cautions", "fits", "contrasts", "c1", "methods", "appendix", "sampler")
+    body, _, appendix = page.partition('id="appendix"')
+    assert body.count("no: persistence") == 1
+    assert {"msd_missed", "not_reproduced"} <= {each.code for each in run.diagnostics}
+    assert not any(words in body for words in ("The model misses", "do not quote the fitted", 'class="bad"'))
+    assert "do not quote the fitted persistence" in appendix
+    order = ("answer", "pooled", "theory", "headline", "fits", "methods", "appendix", "sampler", "contrasts", "c1")
     places = [page.index(f'id="{name}"') for name in order]
     assert places == sorted(places)
 
@@ -277,7 +278,9 @@ def test_a_screen_gathers_its_warnings_and_draws_few_figures(run, folder):
     failures = (Failure("fit", "It is empty.", "H12", None, "prw"),)
     page = rebuilt(with_fits(run, verdicts=tuple(verdicts), summaries=tuple(summaries), failures=failures), folder)
     assert all(words in top(page) for words in ("H12 / prw", "It is empty.", "did NOT converge in age 9"))
-    assert all(words in page for words in ("R-hat of b is 1.5", "age 1 and 8 more"))
+    assert "R-hat of b is 1.5" in page
+    gathered = cautions.cautions(with_fits(run, verdicts=tuple(verdicts), summaries=tuple(summaries)))
+    assert any("age 1 and 8 more" in each.lead for each in gathered)
     assert pd.read_csv(folder / "figures/paper_b.csv")["condition"].nunique() == 12
     assert len(list((folder / "figures").glob("*_msd.svg"))) == 12
     assert not list((folder / "figures").glob("*_check_*"))

@@ -24,20 +24,28 @@ def test_against_a_loop_over_tracks_with_gaps(interval):
     tracks = scene("gaps+speeds", 1, cells=8, frames=300, persistence=30)
     lags = interval * np.arange(2, 7)
     found = measured(tracks, interval=interval, window=(lags[0], lags[-1]))
-    steps, far, products, sizes = [], [], [], []
+    steps, far, products, sizes, successive = [], [], [], [], []
     for _, points in tracks.to_frame().groupby("track"):
         at = dict(zip(points["t [min]"], points[["x [um]", "y [um]"]].to_numpy(), strict=True))
         own = {t: at[t + interval] - at[t] for t in at if t + interval in at}
         steps += [math.hypot(*step) for step in own.values()]
         far += [math.dist(at[t], at[t + lags[-1]]) for t in at if t + lags[-1] in at]
         products.append([[own[t] @ own[t + lag] for t in own if t + lag in own] for lag in lags])
+        successive += [own[t] @ own[t + interval] for t in own if t + interval in own]
         sizes.append(np.mean([step @ step for step in own.values()]))
     weights = 1 / np.hypot(sizes, 2 * np.median(sizes))
     curve = weights @ [list(map(sum, own)) for own in products] / (weights @ [list(map(len, own)) for own in products])
     decay = optimize.curve_fit(lambda lag, size, time: size * np.exp(-lag / time), lags, curve, (curve[0], 30))[0][1]
-    assert found["value"].tolist() == pytest.approx([np.mean(steps) / interval, decay, np.mean(far)], rel=1e-3)
-    assert found["lags"].tolist() == [(interval, interval), (lags[0], lags[-1]), (lags[-1], lags[-1])]
-    assert found["unit"].tolist() == ["um/min", "min", "um"]
+    corrected = np.sqrt((np.mean(np.square(steps)) + 2 * np.mean(successive)) / 3) / interval
+    expected = [np.mean(steps) / interval, decay, np.mean(far), corrected]
+    assert found["value"].tolist() == pytest.approx(expected, rel=1e-3)
+    assert found["lags"].tolist() == [
+        (interval, interval),
+        (lags[0], lags[-1]),
+        (lags[-1], lags[-1]),
+        (interval, interval),
+    ]
+    assert found["unit"].tolist() == ["um/min", "min", "um", "um/min"]
 
 
 @pytest.mark.parametrize("name", ["outliers", "swaps", "dead", "blur", "shake", "wander", "drift", "pixels", "clicks"])

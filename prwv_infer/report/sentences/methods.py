@@ -143,8 +143,8 @@ def _theory(results: Results, cited: set[str]) -> Iterator[str]:
             "Both models allowed for localisation error and Brownian jitter. The likelihood was Gaussian, with its "
             "covariance taken from the scatter between cells, and the priors were weakly informative. We report "
             "PRW-V's posterior medians with 95% credible intervals; the correlation time is the lag at which its curve "
-            "falls to 1/e. Both curves were compared with the measured mean squared displacement, and the distributions "
-            "of distances were fitted by maximum likelihood."
+            "falls to 1/e. Both curves were compared with the measured mean squared displacement, and the "
+            "distributions of distances were fitted by maximum likelihood."
         )
 
 
