@@ -198,9 +198,9 @@ def timed(args):
 
 
 def figure(args):
-    """Draw the first condition for the README."""
+    """Draw the treated cells for the README."""
     tracks = prwv.read_tracks(args.files[0])
-    found, drawn = fitted(tracks.select(condition="control")), Figure(figsize=(8.4, 2.7), layout="constrained")
+    found, drawn = fitted(tracks.select(condition="100nM")), Figure(figsize=(8.4, 2.7), layout="constrained")
     for ax, name in zip(drawn.subplots(1, 3), ("msd", "delta", "autocorrelation"), strict=True):
         two_models.curves(ax, found, name, tracks.units)
     style.legend(drawn.axes[0], "upper left")

@@ -13,7 +13,7 @@ from prwv_infer.inference.fitting import moving
 from prwv_infer.inference.result import Fit
 from prwv_infer.machine import usable_cores
 from prwv_infer.model import Model, population
-from prwv_infer.model.priors import Scales, default_priors, resolve_priors
+from prwv_infer.model.priors import Priors, Scales, default_priors, resolve_priors
 from prwv_infer.progress import progress_bar
 from prwv_infer.report.validations import Validation, described
 from prwv_infer.running.folder import Folder, chosen_seed
@@ -109,9 +109,11 @@ def validate(
     settings = {"likelihood": likelihood, "draws": draws, "chains": _CHAINS, "sampler": sampler}
     fits = options_by_model(models, settings | {"priors": {**(priors or {}), **(assume or {})}})
     if truth is None:
-        fits = {m: own | {"priors": resolve_priors(m, scales, design.units, own["priors"])} for m, own in fits.items()}
-        given = options_by_model(models, {"priors": priors})[model]["priors"]
-        truth = resolve_priors(model, scales, design.units, given)
+        fits = {m: own | {"priors": _frozen(m, scales, design, own["priors"], likelihood)} for m, own in fits.items()}
+        truth = _frozen(
+            model, scales, design, options_by_model(models, {"priors": priors})[model]["priors"], likelihood
+        )
+        source = source if "noise" in truth else Model.named(f"{source}+jitter")
     study = Study(design, source, truth, fits)
     seeds = [task_seed(seed, "experiment", i) for i in range(experiments)]
     example = study.experiment(seeds[0])[0]
@@ -124,7 +126,20 @@ def validate(
             outcomes[outcome.key] = outcome
             report(f"{len(outcomes)} of {experiments}", len(outcomes) / experiments)
     notes = [described(study, experiments, seed, assume or {}), *notes]
+    if study.calibrating and "noise" not in study.truth:
+        notes.append(
+            "This likelihood widens its errors on purpose, and its prior allows a slightly negative noise, which cannot "
+            "be simulated. Its ranks can therefore fail for being too central, so read the coverage too."
+        )
     return Validation._of(score(study, [outcomes[i] for i in range(experiments)], seeds, seed), notes)
+
+
+def _frozen(model: Model, scales: Scales, design: Tracks, given: Mapping[str, Any], likelihood: str) -> Priors:
+    """The priors at these scales. For the autocorrelation, the default one is on the noise's share of a step."""
+    priors = resolve_priors(model, scales, design.units, given)
+    if likelihood != "autocorrelation" or given.get("noise") is not None:
+        return priors
+    return Priors({name: entry for name, entry in priors.items() if name != "noise"}, priors.units)
 
 
 def _design(like: Tracks | None, stated: dict[str, Any], seed: int) -> tuple[Tracks, Scales, list[str]]:

@@ -38,7 +38,7 @@ MSD_TOLERANCE = 1.2
 _RESOLVING_ERRORS = 3  # How far above zero a bin beyond the first lag must lie.
 # A correlation time below this share of an interval, or above this many last lags, is set by its prior.
 _SHORTEST, _LONGEST = 0.2, 10
-_DRAWS, _CURVES, _MSD_LAGS, _LEVELS = 2000, 250, 14, (0.5, 0.025, 0.975)
+_DRAWS, _CURVES, _MSD_LAGS, _LEVELS = 2000, 1000, 14, (0.5, 0.025, 0.975)
 
 
 @dataclass(frozen=True)
@@ -138,13 +138,12 @@ def fit_theory(condition: str | None, moves: Moves, interval: float, last: int) 
         outcome = "unresolved"
     bins, curves = shape.bins | {"measured": shape.measured, "error": errors}, {}
     msd = _measured_msd(moves, np.unique(np.geomspace(1, last, _MSD_LAGS).round().astype(np.int64)), interval)
+    # Both curves are drawn under PRW-V's errors. Widened by its own misfit, PRW's band would seem to cover the data.
+    drawn = {"prw": plain["prw"], "prw-v": plain["prw-v"].allowing_for_misfit}
+    if drawn["prw-v"].shape is not shape:
+        drawn["prw"] = replace(plain["prw"], shape=drawn["prw-v"].shape)
     for name, own in plain.items():
-        draws = own.allowing_for_misfit.draws(_DRAWS)
-        # Both curves are held to the same errors. Widened by its own misfit, PRW's band would seem to cover the data.
-        common = plain["prw-v"].allowing_for_misfit
-        some = (
-            common if name == "prw-v" else own if common.shape is shape else replace(own, shape=common.shape)
-        ).draws(_CURVES)
+        draws, some = own.allowing_for_misfit.draws(_DRAWS), drawn[name].draws(_CURVES)
         bins |= _bands(name, law.ratios(some, shape.averaging, interval))
         msd |= _bands(name, law.msd(some, msd["lag"], interval, tracks.dims))
         names = {key: x for key, x in PARAMETERS.items() if x in draws} | {x: x for x in _ALSO_KEPT}

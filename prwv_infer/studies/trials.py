@@ -10,7 +10,7 @@ import numpy as np
 from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.assessment.comparison import scored
 from prwv_infer.assessment.ranking import best
-from prwv_infer.inference.autocorrelation.law import correlation_time
+from prwv_infer.inference.autocorrelation.law import correlation_time, random_errors
 from prwv_infer.inference.fitting import fit
 from prwv_infer.inference.result import Fit
 from prwv_infer.likelihoods.marginal import SMALLEST_B, Marginal
@@ -60,6 +60,8 @@ class Study:
             # Fits cut the prior of b off here, so the truths must do the same.
             row = np.argmax(pool["b"] >= SMALLEST_B) if "b" in pool else 0
             values = {name: value[row] for name, value in pool.items()}
+            if "noise" not in values:
+                values |= random_errors(values, self.design.interval, rng)
         return simulate_like(self.design, self.source, values, rng), values
 
 

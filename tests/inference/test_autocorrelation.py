@@ -174,6 +174,13 @@ def test_validation_holds_v0_to_its_root_mean_square_over_the_cells():
     assert {"correlation_time", "b"} <= set(found.table.index)
 
 
+def test_a_calibration_draws_the_noise_and_the_jitter_from_their_shares_and_stays_quick():
+    found = prwv.validate(likelihood="autocorrelation", experiments=8, seed=1, cores=1, progress=False)
+    assert set(found.experiments["sampler"].dropna()) == {"integrated"}
+    assert "noise" not in found.priors
+    assert found.estimates.query("quantity == 'noise'")["truth"].nunique() > 4
+
+
 def test_too_few_cells_and_tracks_that_are_all_alike_are_refused():
     with pytest.raises(prwv.InputError, match="needs 12 moving cells"):
         fitted(prwv.simulate(**DESIGN, tau_p=10, cells=6, seed=1))

@@ -91,22 +91,29 @@ def build_autocorrelation_model(
 def _posterior(
     tracks: Tracks, model: Model, given: Mapping[str, Any], lags: ArrayLike | None, points: int
 ) -> tuple[Priors, Posterior]:
-    """The user's priors, and the posterior under the default ones with any fixed b.
+    """The user's priors, and the posterior under the defaults with those of them that suit its grid.
 
     The noise has an entry only if the user gave it one of their own, since otherwise the prior is on its share.
     """
     interval, scales = shared_interval(tracks, None), Scales.of(tracks)
     priors = checked_priors(resolve_priors(model, scales, tracks.units, given))
-    held = {"b": priors["b"]} if "b" in priors and not isinstance(priors["b"], Prior) else {}
-    usual = dict(resolve_priors(model, scales, tracks.units, held))
+    usual = dict(resolve_priors(model, scales, tracks.units, {}))
     if usual.pop("noise") == priors["noise"]:
         priors = Priors({name: entry for name, entry in priors.items() if name != "noise"}, priors.units)
+    usual |= {name: own for name, own in priors.items() if name in usual and _suits_grid(name, own, usual[name])}
     if lags is None:
         edges = usual_edges(tracks, quarter_track(tracks.durations, interval))
     else:
         edges = given_edges(lags, interval, tracks)
     shape = Shape.of(Steps(Moves(tracks, interval, int(edges[-1]) - 1), interval, edges))
     return priors, Posterior(shape, Priors(usual, tracks.units), points)
+
+
+def _suits_grid(name: str, own: Any, usual: Prior) -> bool:
+    """Whether an entry is a fixed b, or the usual prior about another centre, as that of other tracks is."""
+    if not isinstance(own, Prior):
+        return name == "b"
+    return own.family == usual.family and own.arguments | {"mu": 0} == usual.arguments | {"mu": 0}
 
 
 def _by_weights(posterior: Posterior, how: Mapping[str, Any]) -> tuple[xr.DataTree, dict[str, Any]]:

@@ -59,6 +59,13 @@ def msd(values: Mapping[str, FloatArray], lags: FloatArray, interval: float, dim
     return walk[:, 1:] + walk[:, :1] / p * (q + (1 - p - q) * lags / interval)
 
 
+def random_errors(values: Mapping[str, Any], interval: float, rng: np.random.Generator) -> dict[str, float]:
+    """A `noise` and a `jitter` for a walk, from their prior. That is cut to the shares which can be simulated."""
+    walk, noise, _ = rng.dirichlet(np.ones(3))
+    found = physical(np, {**values, "walk_share": walk, "noise_share": noise}, interval, interval)
+    return {name: float(found[name]) for name in ("noise", "jitter")}
+
+
 def correlation_time(xp: Any, values: Mapping[str, Any]) -> Any:
     """The lag at which A(τ) has fallen to 1/e. It is finite for every b, and is `tau_p` under PRW."""
     return values["tau_p"] * xp.expm1(1 / values["b"]) if "b" in values else values["tau_p"]
