@@ -128,8 +128,8 @@ def validate(
     notes = [described(study, experiments, seed, assume or {}), *notes]
     if study.calibrating and "noise" not in study.truth:
         notes.append(
-            "This likelihood widens its errors on purpose, and its prior allows a slightly negative noise, which cannot "
-            "be simulated. Its ranks can therefore fail for being too central, so read the coverage too."
+            "This likelihood widens its errors on purpose, and its prior allows a slightly negative noise, which "
+            "cannot be simulated. Its ranks can therefore fail for being too central, so read the coverage too."
         )
     return Validation._of(score(study, [outcomes[i] for i in range(experiments)], seeds, seed), notes)
 
