@@ -104,6 +104,11 @@ class Theory:
         return float(f"{first:.11g}"), float(f"{last:.11g}")
 
     @property
+    def described(self) -> bool:
+        """Whether either model describes the cells."""
+        return any(each.describes for each in self.curves.values())
+
+    @property
     def least_b(self) -> float:
         """The smallest b that the curve allows."""
         return self.quoted.parameters["b"].low if self.outcome in ("one", "several") else 0.0
@@ -130,7 +135,8 @@ def fit_theory(condition: str | None, moves: Moves, interval: float, last: int) 
     scales = Scales.of(tracks)
     plain = {name: Posterior(shape, resolve_priors(NAMED[name], scales, tracks.units, {})) for name in MODELS}
     if min(each.effective_points for own in plain.values() for each in (own, own.allowing_for_misfit)) < LEAST_ESS:
-        return Theory(condition, "unfitted", reason="The fit to the autocorrelation did not converge.")
+        reason = "The fit did not converge, as when one wild step outweighs all the others. Try --cut-jumps."
+        return Theory(condition, "unfitted", reason=reason)
     errors = np.linalg.norm(shape.influence, axis=0)
     gain = plain["prw"].fit_test.chi_squared - plain["prw-v"].fit_test.chi_squared
     outcome = "several" if gain > CLEAR_CHI_SQUARED else "one"

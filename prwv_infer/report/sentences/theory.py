@@ -33,8 +33,10 @@ def size(curve: Curve, name: str, units: Units | None = None) -> Size:
         return Size("–")
     (median, low, high), bound = curve.parameters[name], curve.bounds.get(name)
     unit = QUANTITIES[PARAMETERS[name]].unit(units) if units else ""
-    if bound == "neither" or (name == "noise" and high == 0):
+    if bound == "neither":
         return Size("not resolved")
+    if high == 0:
+        return Size("none found")
     if bound == "low":
         return Size(f"over {number(low, 2)} {unit}".rstrip())
     if bound == "high" or low == 0:
@@ -84,10 +86,10 @@ def _of_one(found: Theory, units: Units) -> str:
         opening = f"PRW-V fits the autocorrelation {over} clearly better than PRW"
     else:
         opening = f"The autocorrelation {over} shows no clear second time scale"
-    if not curve.describes:
+    if not found.described:
         return f"{opening}, but neither model describes these cells: PRW-V {_miss(curve)}."
     values = [f"{words} is {size(curve, x, units)}" for x, words in _IN_SENTENCE.items() if x in curve.parameters]
-    return f"{opening}{'' if found.outcome == 'several' else ', so PRW is enough'}: {listed(values)}."
+    return f"{opening}{'' if found.outcome == 'several' else ', so PRW is enough to describe it'}: {listed(values)}."
 
 
 def in_brief(found: Theory, units: Units) -> str:
@@ -125,7 +127,7 @@ def rows(results: Results) -> list[dict[str, Any]]:
     return [
         {
             "condition": each.condition,
-            "answer": _OUTCOMES[each.outcome] if each.quoted.describes else "neither describes it",
+            "answer": _OUTCOMES[each.outcome] if each.described else "neither describes it",
             "lags": " to ".join(map(lag, each.lags)),
             "parameters": [size(each.quoted, name) for name in PARAMETERS],
             "curves": [(own, p_value(own.test.p, "= ")) for own in each.curves.values()],
@@ -143,10 +145,16 @@ def _bayes_factor(log: float) -> str:
 
 def between_cells(results: Results) -> list[dict[str, Any]]:
     """For each condition whose whole tracks were fitted, where they place any differences in persistence."""
+    one = {each.condition for each in results.theory if each.outcome == "one"}
     return [
         {
             "condition": each.condition,
-            "between": _BETWEEN.get(each.between or "", "not tested"),
+            "between": _BETWEEN.get(each.between or "", "not tested")
+            + (
+                ", but the curve is too coarse to show them"
+                if each.between == "present" and each.condition in one
+                else ""
+            ),
             "within": {True: "yes", False: "no sign of it", None: "not shown"}[each.comparison.changes_in_time],
         }
         for each in results.fits.verdicts
