@@ -55,8 +55,8 @@ def figure(figure: Figure, results: Results, fitted: Sequence[Theory]) -> style.
     if len(drawn) > len(names):
         heavy, light = tails.LAWS[results.data.dims]
         caption += (
-            f" ({list(drawn)[-1]}) The distances that cells cover in three lags, with the best fit of {heavy} (solid) and "
-            f"the {light} law of identical cells (dashed). Tails that are heavy from the first frame on come from "
+            f" ({list(drawn)[-1]}) The distances that cells cover in three lags, with the best fit of {heavy} (solid) "
+            f"and the {light} law of identical cells (dashed). Tails that are heavy from the first frame on come from "
             "differences in speed, so their shape n is not b."
         )
     return {letter: pd.concat(own) for letter, own in drawn.items()}, caption + style.shown(MOST_IN_THEORY, len(fitted))

@@ -28,7 +28,7 @@ OF_TRACKS = {
     "file_in_doubt": Entry("{details}"),
     "no_motion": Entry("No cell ever moves{where}.", "Check the position columns."),
     "noise_differs": Entry(
-        "Localisation error has another share of a step{where} than in the reference, which changes measured speed.",
+        "Localisation error distorts the ratio of measured speeds{where}.",
         "Compare the conditions by corrected speed.",
         "speed ×{speed:.2f}, corrected speed ×{corrected:.2f}",
     ),
