@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from prwv_infer.analysis.result import Analysis
 from prwv_infer.errors import InputError
 from prwv_infer.inference.result import Fit
 from prwv_infer.report.effects import Effects
-from prwv_infer.report.figures import cells, designs, forest, paths, superplots, tails
+from prwv_infer.report.figures import cells, course, designs, forest, paths, style, superplots, tails
 from prwv_infer.report.figures import checks as check_charts
 from prwv_infer.report.figures import theory as theory_charts
 from prwv_infer.results.checks import Checks
@@ -31,6 +32,7 @@ __all__ = [
     "rose",
     "tail_shape",
     "theory",
+    "time_course",
     "tracks",
 ]
 _MADE_BY = {
@@ -40,6 +42,7 @@ _MADE_BY = {
     Comparison: "compare",
     Contrast: "contrast",
     Effects: "effects",
+    Analysis: "analyse",
     pd.DataFrame: "tail_shape",
 }
 _SYMBOLS = {  # The paper's.
@@ -118,6 +121,14 @@ def effects(effects: Effects, quantity: str | None = None, *, ax: Axes | None = 
     if chart:
         return _draw(designs.panel, ax, chart, quantity or designs.shown(chart)[0], units)
     return _draw(lambda ax: forest.panels([ax], answer.effects, [quantity or known[0]], units), ax)
+
+
+def time_course(result: Analysis, quantity: str = "speed", *, ax: Axes | None = None) -> Axes:
+    """The `speed`, a velocity such as `velocity_x`, or the number of `cells` against time, with any phases."""
+    ax = _draw(course.panel, ax, _of(Analysis, result)._results, quantity)
+    if not result._results.alone:
+        style.legend(ax, "best")
+    return ax
 
 
 def tail_shape(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

@@ -301,8 +301,18 @@ class Tracks:
         lengths = self.lengths
         return (
             f"{len(self)} tracks in {self.dims}-D, {lengths.min()} to {lengths.max()} points each "
-            f"(median {np.median(lengths):g}), every {self.interval:.4g} {self.units.time}, "
+            f"(median {np.median(lengths):g}), every {' to '.join(f'{x:.4g}' for x in self._beats)} {self.units.time}, "
             f"positions in {self.units.space}"
+        )
+
+    @property
+    def _beats(self) -> tuple[float, ...]:
+        """The `interval`, or the least and the greatest of the movies' own if it is an average of those."""
+        waits, movie = np.diff(self.t)[self.continues[:-1]], np.repeat(self._movies[0], self.lengths - 1)
+        single = np.abs(waits / self.interval - 1) < _OFF_BEAT
+        own = pd.Series(waits[single]).groupby(movie[single]).mean()
+        return (
+            (own.min(), own.max()) if self._uneven_waits is None and own.max() > 1.01 * own.min() else (self.interval,)
         )
 
     def _repr_html_(self) -> str:

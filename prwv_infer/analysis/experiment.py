@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from prwv_infer.analysis.phases import phases_of, responses_of
 from prwv_infer.assessment.theory import Theory, fit_theory, last_lags
 from prwv_infer.assessment.tracking import noise_differs
+from prwv_infer.designs.changes import Phase, unequal_stretches
 from prwv_infer.designs.effects import Answer, estimate_effects
 from prwv_infer.designs.formula import named_in
 from prwv_infer.designs.question import Question, asked
 from prwv_infer.findings import Affects, Diagnostic
 from prwv_infer.io.variables import suggestion
 from prwv_infer.measurement import quality
+from prwv_infer.measurement.course import not_steady, time_course
 from prwv_infer.measurement.curves import curves
 from prwv_infer.measurement.inspection import Inspection
 from prwv_infer.measurement.measuring import lags_for, measure
 from prwv_infer.measurement.movies import odd_movies
+from prwv_infer.measurement.phases import Schedule, entries
+from prwv_infer.measurement.response import Response
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.results.whole import Data, Results, Run
 from prwv_infer.statistics import cell_measures
@@ -50,17 +55,25 @@ class Options:
     window: Any = None
     design: str | None = None
     dose: str | None = None
+    phases: Any = None
 
     def __post_init__(self) -> None:
         if self.design is not None:
             named_in(self.design)
+        if self.phases is not None:
+            entries(self.phases)
         if self.direction is not None:
             parse_direction(self.direction, 3)
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """The `question` with its tracks, the `inspections` of its conditions, what was measured, and the `answer`."""
+    """The `question` with its tracks, the `inspections` of its conditions, what was measured, and the `answer`.
+
+    Attributes:
+        steps: Each condition's moves over one interval, for its course in time.
+        schedule: The `phases` of each track, if there are any.
+    """
 
     question: Question
     inspections: dict[str | None, Inspection]
@@ -69,6 +82,10 @@ class Experiment:
     theory: tuple[Theory, ...]
     answer: Answer
     diagnostics: tuple[Diagnostic, ...]
+    steps: dict[str | None, Moves]
+    schedule: Schedule | None = None
+    phases: tuple[Phase, ...] = ()
+    responses: tuple[Response, ...] = ()
 
     @classmethod
     def of(cls, tracks: Tracks, options: Options, start: Callable[..., Any] = partial) -> "Experiment":
@@ -82,9 +99,14 @@ class Experiment:
         parts = question.tracks._by_condition()
         inspections = {name: Inspection(part) for name, part in parts.items()}
         lags = lags_for(tracks, list(parts.values()), options.interval, options.window)
+        if (schedule := Schedule.of(question.tracks, options.phases)) and options.window is None:
+            lags = schedule.within(lags, tracks)
         measuring = start(_measure_and_fit, parts, lags)
         found = quality.diagnose(question.tracks, inspections)
         headings = {name: each.heading for name, each in inspections.items() if each.heading}
+        steps = {name: Moves(part, lags.interval, 1) for name, part in parts.items()}
+        unsteady = [] if schedule else list(not_steady(steps, inspections, towards))
+        found += [*unequal_stretches(question, steps, [each.condition for each in unsteady]), *unsteady]
         measured, cells, theory = measuring()
         directions = {
             name: each.direction(towards, measured.of(name)["speed"].value) for name, each in headings.items()
@@ -103,7 +125,16 @@ class Experiment:
         found += [*odd_movies(cells), *noise_differs(answer.effects, theory), *answer.diagnostics]
         if len(headings) == len(parts) and all(each.clear and each.creep is None for each in headings.values()):
             found.append(Diagnostic("drift_or_taxis", Affects.ANSWER))
-        return cls(question, inspections, measured, cells, theory, answer, tuple(found))
+        if not schedule:
+            return cls(question, inspections, measured, cells, theory, answer, tuple(found), steps)
+        phases = phases_of(question, schedule, inspections, measured, towards, fast)
+        found += [
+            Diagnostic("cells_not_followed", Affects.ANSWER, None, {"phase": x.name}) for x in phases if not x.followed
+        ]
+        responses = responses_of(question.tracks, schedule, steps, inspections, towards)
+        return cls(
+            question, inspections, measured, cells, theory, answer, tuple(found), steps, schedule, phases, responses
+        )
 
     @property
     def tracks(self) -> Tracks:
@@ -118,7 +149,9 @@ class Experiment:
             tuple(tracks.notes), dict(tracks.source), len(tracks), len(tracks.t), tracks.dims, tracks.interval, advice
         )
         found = self.measurement, answer.study, tuple(answer.effects), self.diagnostics
-        return Results(tracks.units, data, run, *found, theory=self.theory)
+        return Results(
+            tracks.units, data, run, *found, theory=self.theory, phases=self.phases, responses=self.responses
+        )
 
     def in_full(self, results: Results) -> Results:
         """The results with the numbers of each cell and of the figures, which the first screen need not wait for."""
@@ -132,7 +165,9 @@ class Experiment:
         )
         parts = {name: each.tracks for name, each in self.inspections.items()}
         last = {each.condition: each.lags[1] for each in results.fitted_theory}
-        return replace(results, cells=cells, curves=curves(parts, results.order, self.measurement.lags.interval, last))
+        course = time_course(self.steps, np.array(results.study.stimulus) if results.study.stimulus else None)
+        drawn = curves(parts, results.order, self.measurement.lags.interval, last)
+        return replace(results, cells=cells, curves=drawn, course=course)
 
 
 def _measure_and_fit(

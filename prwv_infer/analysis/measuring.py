@@ -9,6 +9,7 @@ from prwv_infer.analysis.experiment import Experiment, Options
 from prwv_infer.designs.reference import chosen_reference
 from prwv_infer.errors import InputError, warn
 from prwv_infer.measurement import measuring
+from prwv_infer.measurement.phases import Schedule
 from prwv_infer.report import tables
 from prwv_infer.report.effects import Effects
 from prwv_infer.statistics.moves import Moves
@@ -16,7 +17,11 @@ from prwv_infer.tracks import Tracks
 
 
 def measure(
-    tracks: Tracks, *, interval: str | float | None = None, window: Sequence[str | float] | None = None
+    tracks: Tracks,
+    *,
+    interval: str | float | None = None,
+    window: Sequence[str | float] | None = None,
+    phases: Any = None,
 ) -> pd.DataFrame:
     """Measure the speed, persistence, displacement and corrected speed of each condition and of its replicates.
 
@@ -30,9 +35,13 @@ def measure(
             movies share.
         window: The first and last lag for persistence. Displacement is over the last. By default it runs from 2
             intervals to where the experiment's autocorrelation has fallen to 1/e of its value there.
+        phases: As in `analyse`. Rows for each `phase` then follow those of the whole movies, and include velocities.
     """
     if not isinstance(tracks, Tracks):
         raise InputError("measure needs Tracks. Get them from read_tracks.")
+    if Schedule.of(tracks, phases):
+        found = Experiment.of(tracks, Options(interval=interval, window=window, phases=phases))
+        return tables.measured(found.measurement, found.phases)
     conditions = tracks._by_condition()
     lags = measuring.lags_for(tracks, list(conditions.values()), interval, window)
     moves = {name: Moves(own, lags.interval, lags.drawn) for name, own in conditions.items()}
@@ -49,6 +58,7 @@ def effects(
     direction: Any = None,
     interval: str | float | None = None,
     window: Sequence[str | float] | None = None,
+    phases: Any = None,
 ) -> Effects:
     """Estimate what changes speed, persistence, displacement and velocity, in one multilevel model of the dishes.
 
@@ -63,13 +73,14 @@ def effects(
         direction: As in `analyse`.
         interval: As in `measure`.
         window: As in `measure`.
+        phases: As in `analyse`. The changes between them are in `phase_effects`.
     """
     if not isinstance(tracks, Tracks):
         raise InputError("effects needs Tracks. Get them from read_tracks.")
-    if design is None and dose is None:
+    if design is None and dose is None and not Schedule.of(tracks, phases):
         chosen_reference(tracks.conditions, reference)  # One condition alone is refused.
-    found = Experiment.of(tracks, Options(reference, paired, direction, interval, window, design, dose))
-    result = Effects(found.answer, tracks.units, len(found.inspections))
+    found = Experiment.of(tracks, Options(reference, paired, direction, interval, window, design, dose, phases))
+    result = Effects(found.answer, tracks.units, len(found.inspections), found.phases)
     for message in result.warnings:
         warn(message)
     return result

@@ -30,6 +30,7 @@ class Analysis:
     """The results in a folder that `analyse`, `prwv fit` or `prwv measure` wrote. `Analysis(folder)` opens them again.
 
     With one condition, `condition` can be left out everywhere. `model` is that of the headline unless it is given.
+    With phases, each is fitted apart, and a fit's condition is named as in `"drug / after"`.
     """
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
@@ -42,6 +43,11 @@ class Analysis:
         found = cls.__new__(cls)
         found.folder, found._saved, found._results = folder, Saved(folder.absolute()), results
         return found
+
+    @cached_property
+    def _fitted(self) -> "Analysis":
+        """The results that hold the fits. Those of phases lie in an inner folder."""
+        return Analysis(self._saved.path / inner) if (inner := self._results.run.by_phase) else self
 
     @property
     def conditions(self) -> list[str | None]:
@@ -62,12 +68,12 @@ class Analysis:
     @property
     def headline(self) -> pd.DataFrame:
         """The fitted values: a row for each condition and quantity."""
-        return tables.headline(self._results.fits)
+        return tables.headline(self._fitted._results.fits)
 
     @property
     def contrast(self) -> Contrast | None:
         """The ratios between conditions, as from `contrast`; None if there is only one."""
-        return self._results.fits.contrast
+        return self._fitted._results.fits.contrast
 
     @property
     def methods(self) -> str:
@@ -84,8 +90,8 @@ class Analysis:
     def fit(self, condition: str | None = None, model: str | None = None) -> "Fit":
         """One of the fits, as from `fit`."""
         own = self._condition(condition)
-        return self._saved.fit(
-            _chosen(self._results.fits.of(own), own.model if model is None else str(model), "fit of")
+        return self._fitted._saved.fit(
+            _chosen(self._fitted._results.fits.of(own), own.model if model is None else str(model), "fit of")
         )
 
     def checks(self, condition: str | None = None, model: str | None = None) -> Checks:
@@ -98,8 +104,8 @@ class Analysis:
         return self._condition(condition).comparison
 
     def _condition(self, name: str | None) -> Verdict:
-        known = {each.condition: each for each in self._results.fits.verdicts}
-        if not self._results.fits.summaries:
+        known = {each.condition: each for each in self._fitted._results.fits.verdicts}
+        if not self._fitted._results.fits.summaries:
             raise InputError("These cells were only measured. Run prwv fit to fit the models.")
         if name is None and len(known) > 1:
             raise InputError(f"These results have several conditions. Name one of {first_few(known)}.")

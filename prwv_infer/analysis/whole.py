@@ -16,6 +16,7 @@ import pandas as pd
 
 from prwv_infer import report
 from prwv_infer.analysis.experiment import Experiment, Options
+from prwv_infer.analysis.phases import as_conditions, phase_name
 from prwv_infer.analysis.result import Analysis
 from prwv_infer.designs.reference import chosen_reference
 from prwv_infer.errors import ComputerError, InputError, PrwvWarning, require_count, warn
@@ -39,7 +40,8 @@ if TYPE_CHECKING:
     from prwv_infer.analysis.models import FitOptions
 
 _READING = list(inspect.signature(read_tracks).parameters)[1:]
-_FOR_TRACKS = ("direction", "interval", "window", "design", "dose")
+_FOR_TRACKS = ("direction", "interval", "window", "design", "dose", "phases")
+_BY_PHASE = "by-phase"
 
 
 def analyse(
@@ -63,6 +65,7 @@ def analyse(
     window: Sequence[str | float] | None = None,
     design: str | None = None,
     dose: str | None = None,
+    phases: str | Mapping[str, str | float] | None = None,
     exact: bool = True,
     _command: str | None = None,
     _show: Callable[[Results], None] | None = None,
@@ -94,6 +97,8 @@ def analyse(
         window: As in `measure`.
         design: As in `effects`: a formula of the further columns, such as `"genotype * field"`.
         dose: As in `effects`: the column of doses.
+        phases: The name and start of each stretch of the movies, as in `"before=0,after=60min"` or as a dict. The
+            models are then fitted to each phase apart, as conditions such as `"drug / after"`.
         exact: Whether to fit the models. Without them, this does what `prwv measure` does, in seconds.
         **options: Those of `read_tracks`, such as `dt="2 min"`, and of `fit`, such as `draws=2000` or `b=2`.
     """
@@ -101,7 +106,7 @@ def analyse(
     exact, show = exact and _fit, _show or (lambda results: None)  # `_fit` is the released name of `exact`.
     for_fits = {"models": models, "terms": terms or None, "without": without or None, "exposure": exposure}
     for_fits["all_cells"] = all_cells or None
-    asked = Options(reference, paired, direction, interval, window, design, dose)
+    asked = Options(reference, paired, direction, interval, window, design, dose, phases)
     given = vars(asked) | {"paired": paired and None, "seed": seed, "exact": exact and None}
     command = _command or _call(data, for_fits | given | options)
     reading = {name: options.pop(name) for name in _READING if name in options}
@@ -122,7 +127,8 @@ def analyse(
         data = _read(data, reading, options, asked)
         with progress_bar("Looking at the tracks", progress):
             experiment = Experiment.of(data, asked, start) if isinstance(data, Tracks) else None
-            if fitting:
+            by_phase = experiment if exact and experiment and experiment.schedule else None
+            if fitting and not by_phase:
                 from prwv_infer.analysis import pipeline, recipe
                 from prwv_infer.running.fitter import Fitter
 
@@ -136,7 +142,8 @@ def analyse(
         workspace = Workspace(
             folder, chosen_seed(seed, folder) if exact else folder.seed or 0, _say if progress else None
         )
-        run = Run(command, workspace.seed, versions(), fitting=bool(exact))
+        whole = bool(exact and not by_phase)
+        run = Run(command, workspace.seed, versions(), whole, _BY_PHASE if by_phase else "")
         if experiment:
             for line in console.opening(experiment.tracks, experiment.measurement.lags.interval):
                 workspace.say(line)
@@ -147,13 +154,42 @@ def analyse(
         else:
             results = Results(Units(), Data(), run)
             folder.remove(RESULTS)
-        if exact:
+        if by_phase:
+            folder.mark(unfinished=True)
+            workspace.say(f"Fitting each phase apart, in {folder.path / _BY_PHASE}")
+            how: dict[str, Any] = {"seed": workspace.seed, "cores": cores, "executor": opened, "progress": progress}
+            how |= {"models": models, "terms": terms, "without": without, "exposure": exposure, "all_cells": all_cells}
+            analyse(
+                out=folder.path / _BY_PHASE,
+                overwrite=True,
+                _command=command,
+                _show=_show,
+                **_apart(by_phase),
+                **how,
+                **options,
+            )
+            folder.mark(unfinished=False)
+        elif exact:
             folder.mark(unfinished=True)
             show(results := pipeline.with_fits(results, prepared, Fitter(workspace, cores, opened)))
             _write(results, experiment.tracks if experiment else None, workspace, partial)
     for caution in () if _show else cautions.troubles(results):
         warn(caution.text)
     return Analysis._of(results, folder.path)
+
+
+def _apart(experiment: Experiment) -> dict[str, Any]:
+    """The arguments of an analysis in which each phase is a condition, so that all are fitted by one recipe."""
+    assert experiment.schedule is not None
+    question, lags = experiment.question, experiment.measurement.lags
+    return {
+        "data": as_conditions(experiment.tracks, experiment.schedule),
+        "reference": phase_name(question.reference or experiment.tracks.conditions[0], experiment.schedule.names[0]),
+        "paired": question.paired,
+        "direction": experiment.answer.study.stimulus,
+        "interval": lags.interval,
+        "window": (lags.first * lags.interval, lags.last * lags.interval),
+    }
 
 
 def _fit_options(

@@ -15,7 +15,7 @@ from prwv_infer.statistics.measures import net_moves
 from prwv_infer.statistics.subsets import filmed_together
 from prwv_infer.tracks import Tracks
 
-_ORDER = ("stage", "creep", "pixels", "z-noise", "stuck", "drift", "in-view")
+_ORDER = ("stage", "shared", "creep", "pixels", "z-noise", "stuck", "drift", "in-view")
 _LEAST_PITCH = 0.3  # In steps. Rounding then adds 1.5% to the variance of a step.
 _MOST_ZERO_STEPS = 0.01
 _LEVEL, _LEAST_LINK = 0.002, 0.15
@@ -26,7 +26,7 @@ class Needs(NamedTuple):
     """What the tracks of one condition call for before any fit.
 
     Attributes:
-        tracks: The tracks, less any motion of the stage.
+        tracks: The tracks, less any motion of the stage, and any that the cells share and that changes in time.
         evidence: That for each correction.
         velocities: The mean velocity of the moving cells in each movie, by its name.
     """
@@ -46,6 +46,8 @@ def needs_of(seen: Inspection, without: Collection[str]) -> Needs:
         clean, movies = seen.stage.tracks, seen.stage.movies
         sizes = np.hstack([np.array([np.hypot(x.shake, x.wander), x.error])[:, x.corrected] for x in movies])
         found["stage"] = dict(zip(("size", "error"), sizes.max(axis=1), strict=True))
+    if seen.stage.settled and "stage" not in without:  # A model would take it for persistence.
+        clean, found["shared"] = seen.stage.settled, {}
     if creeps:
         clean, found["creep"] = direction.without_creep(clean, stuck), {"count": int(stuck.sum())}
     if (

@@ -128,6 +128,8 @@ def last_lags(conditions: Mapping[str | None, Tracks], interval: float) -> dict[
 def fit_theory(condition: str | None, moves: Moves, interval: float, last: int) -> Theory:
     """Fit both models as `likelihood="autocorrelation"` does, up to the lag `last`, which the `moves` must reach."""
     tracks = moves.tracks
+    if (moves.stretch != 1).any():  # Its frames only nearly make up the interval.
+        interval = float(f"{moves.elapsed[moves.elapsed > 0].mean():.6g}")
     try:
         shape = Shape.of(Steps(moves, interval, usual_edges(tracks, last)))
     except TooLittle as error:

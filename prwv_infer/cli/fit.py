@@ -10,7 +10,7 @@ from prwv_infer.errors import InputError
 from prwv_infer.model import NAMED, TERMS
 
 # The options that `analyse` takes under the same names.
-SHARED = ("out", "overwrite", "interval", "window", "direction", "reference", "design", "dose")
+SHARED = ("out", "overwrite", "interval", "window", "direction", "reference", "design", "dose", "phases")
 _PASSED_ON = (
     *(*SHARED, "models", "terms", "without", "exposure", "seed", "cores"),
     *("likelihood", "draws", "chains", "sampler", "lags", "form", "kind", "cells", "duration", "all_cells"),
@@ -37,6 +37,7 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("conditions").add_argument
     add("--design", metavar="FORMULA", help='effects of further columns, as in "genotype * field" or age')
     add("--dose", metavar="COLUMN", help="fit a log-logistic curve to the doses in this column")
+    add("--phases", metavar="NAME=START,...", help="stretches of the movies, as in before=0,after=60min")
     add("--reference", metavar="CONDITION", help="what to compare with (default: the control, or else the first)")
     add(
         "--direction",

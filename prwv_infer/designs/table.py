@@ -40,6 +40,13 @@ class Effect:
     resolved: bool = True
     converged: bool = True
 
+    @classmethod
+    def of(cls, term: str, name: str, quantity: Readings, numbers: Sequence[float]) -> "Effect":
+        """From one row of the model's `Estimates`."""
+        middle, low, high = quantity.natural(np.array(numbers[:3])).tolist()
+        clear, scale = bool(numbers[1] > 0 or numbers[2] < 0), "ratio" if quantity.ratio else "difference"
+        return cls(term, name, scale, middle, low, high, clear, float(numbers[3]))
+
     @property
     def rises(self) -> bool:
         """Whether the estimate lies above no effect."""
@@ -78,10 +85,8 @@ def effects_of(
         estimates = design.effects(model := design.model(readings, quantity.scale), sum(map(leads, quantities)))
         if model is not None and np.isfinite(estimates.median).any():
             blocks[name] = Block.of(name, model, design, list(readings))
-        for term, *numbers, above in zip(design.terms, *estimates, strict=True):
-            middle, low, high = quantity.natural(np.array(numbers)).tolist()
-            clear, scale = bool(numbers[1] > 0 or numbers[2] < 0), "ratio" if quantity.ratio else "difference"
-            effects[term][name] = Effect(term, name, scale, middle, low, high, clear, float(above))
+        for term, *numbers in zip(design.terms, *estimates, strict=True):
+            effects[term][name] = Effect.of(term, name, quantity, numbers)
     for term, own in effects.items() if reference is not None else ():
         match = design.match(term)
         count = match.shared or min(len(match.treated), len(match.control))

@@ -93,6 +93,7 @@ def _movie(source: Source, points: Points, dims: int | None) -> _Movie:
         if lacks_z_step(points, source.calibration) and dims != 3:
             cells = dimensions.without_idle_z(cells, dims, points.log)
         cells, units = calibrate(points, cells, source.calibration)
+    cells = variables.with_phases(cells, points.log)
     cells = replace(cells, variables=cells.variables.assign(**source.variables))
     record = {
         "name": source.name,

@@ -131,7 +131,11 @@ def _cells(points: Points, labels: pd.DataFrame, cell: IntArray, order: IntArray
     t = _clock(points) if points.t is None else points.t
     positions = points.positions[order] if isinstance(order, slice) else points.positions.take(order, axis=0)
     frame = None if points.frame is None else points.frame[order].astype(np.int64)
-    return Cells(labels, by_track(points.variables, cell), cell[order], t[order], positions, frame)
+    variables = by_track(points.variables, cell)
+    phase = next(
+        (x[order] for name, x in points.variables.items() if name.lower() == "phase" and name not in variables), None
+    )
+    return Cells(labels, variables, cell[order], t[order], positions, frame, phase)
 
 
 def into_cells(points: Points) -> tuple[Points, Cells]:

@@ -117,7 +117,8 @@ class Points:
 class Cells:
     """Points in order of track and time. Unlike `Tracks`, a track may still be too short, or empty.
 
-    `cell` gives each point's row in `labels` and in `variables`.
+    `cell` gives each point's row in `labels` and in `variables`. `phase` is a column of that name which changes along
+    some track.
     """
 
     labels: pd.DataFrame
@@ -126,6 +127,7 @@ class Cells:
     t: FloatArray
     positions: FloatArray
     frame: IntArray | None = None
+    phase: pd.Categorical | None = None
 
     @property
     def linked(self) -> BoolArray:
@@ -141,7 +143,8 @@ class Cells:
     def take(self, rows: BoolArray) -> "Cells":
         """The points in `rows`."""
         frame = None if self.frame is None else self.frame[rows]
-        return Cells(self.labels, self.variables, self.cell[rows], self.t[rows], self.positions[rows], frame)
+        phase = None if self.phase is None else self.phase[rows]
+        return Cells(self.labels, self.variables, self.cell[rows], self.t[rows], self.positions[rows], frame, phase)
 
     def cut(self, after: BoolArray) -> "Cells":
         """Start a new track after each marked point. The pieces of track 7 are named 7#1, 7#2 and so on."""

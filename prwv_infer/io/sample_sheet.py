@@ -14,7 +14,7 @@ from prwv_infer.io.headers import parse_header
 from prwv_infer.io.points import listing
 from prwv_infer.io.tables import Layout
 from prwv_infer.io.values import as_text, looks_numeric, names
-from prwv_infer.io.variables import with_decimal_points
+from prwv_infer.io.variables import PHASES, with_decimal_points
 from prwv_infer.tracks import GROUPS
 
 _LAYOUT = Layout(
@@ -90,8 +90,8 @@ def samples(grid: Grid, default: Calibration) -> Iterator[Sample]:
     rows = {number: row for number, row in rows.items() if any(row.values())}
     if not rows:
         raise InputError("this sample sheet lists no files. Add one row per file.")
-    if further:
-        grid.log.note(f"These columns of the sample sheet are used only by a design: {listing(variables, 10)}.")
+    if for_design := [name for name in variables if name.lower() != PHASES]:
+        grid.log.note(f"These columns of the sample sheet are used only by a design: {listing(for_design, 10)}.")
     needed = ["file", *(name for name in GROUPS if any(row.get(name) for row in rows.values()))]
     for number, row in rows.items():
         where = f"{grid.row_word} {number}"

@@ -69,9 +69,9 @@ def quantity(name: str, given: object, kind: str, *, bare: bool = False, positiv
     )
 
 
-def duration(name: str, given: object, time_unit: str) -> float:
+def duration(name: str, given: object, time_unit: str, *, positive: bool = True) -> float:
     """A time in `time_unit`, from a bare number in that unit or from text such as `30s`."""
-    parsed = quantity(name, given, "time", bare=True)
+    parsed = quantity(name, given, "time", bare=True, positive=positive)
     if parsed.unit is None:
         return parsed.number
     if time_unit not in SECONDS:

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from prwv_infer.arrays import IntArray
 from prwv_infer.io.headers import parse_header
 from prwv_infer.io.merged import FILE_NAMES
-from prwv_infer.io.points import listing
+from prwv_infer.io.points import Cells, Log, listing
 from prwv_infer.io.values import looks_numeric, parse_number
 from prwv_infer.tracks import Tracks
 
@@ -23,6 +24,7 @@ _UNIT_OF_WORK = (
     r"|position|dataset|row|col|column|channel|notes?|comments?)(name|id|no|nr|number)?"
 )
 _MOST_LEVELS = 12
+PHASES = "phases"  # The variable that lists the phases of a track's movie, as in `before=0,after=60min`.
 
 
 def with_decimal_points(column: pd.Categorical, mark: str | None) -> pd.Categorical:
@@ -45,10 +47,39 @@ def by_track(columns: Mapping[str, pd.Categorical], cell: IntArray) -> pd.DataFr
     return table
 
 
+def _lists_phases(name: str, column: pd.Series) -> bool:
+    return name.lower() == PHASES and any("=" in text for text in column.unique())
+
+
+def with_phases(cells: Cells, log: Log) -> Cells:
+    """The cells with their column `phase` as the variable `PHASES`, if it names stretches of time in every movie."""
+    if cells.phase is None:
+        return cells
+    points, texts = pd.DataFrame({"movie": cells.movies(), "t": cells.t, "name": cells.phase}).dropna(), {}
+    for movie, own in points.drop_duplicates().sort_values("t", kind="stable").groupby("movie"):
+        starts = own[own["name"] != own["name"].shift()]
+        if own["t"].duplicated().any() or len(starts) > _MOST_LEVELS:
+            log.note(
+                "The column phase differs between the cells of one frame, so it is not taken for phases of the movie."
+            )
+            return replace(cells, phase=None)
+        turns = starts.groupby("name", observed=True).cumcount()  # A name that comes again gets a number.
+        named = zip(starts["name"], turns, starts["t"], strict=True)
+        texts[movie] = ",".join(f"{name}{f' {turn + 1}' if turn else ''}={t:.12g}" for name, turn, t in named)
+    log.note("The column phase divides the movies into phases.")
+    movies = pd.Series(cells.movies()).groupby(cells.cell).first().reindex(cells.variables.index)
+    return replace(cells, variables=cells.variables.assign(**{PHASES: movies.map(texts).to_numpy()}), phase=None)
+
+
 def of_experiment(table: Any) -> pd.DataFrame | None:
-    """The columns that divide the tracks into groups, as opposed to those with one value or a value for each track."""
+    """The columns that divide the tracks into groups, as opposed to those with one value or a value for each track.
+
+    A list of phases is kept even if all the movies share it.
+    """
     table = table.fillna("").astype(str)
-    table = table.loc[:, table.nunique().between(2, len(table) / 2)]
+    table = table.rename(columns=lambda name: PHASES if _lists_phases(name, table[name]) else name)
+    listed = np.array([_lists_phases(name, table[name]) for name in table], dtype=bool)
+    table = table.loc[:, table.nunique().between(2, len(table) / 2) | listed]
     return table if table.shape[1] else None
 
 
@@ -62,7 +93,7 @@ def suggestion(tracks: Tracks) -> str:
     if tracks.variables is None:
         return ""
     movie, names = tracks.movies()[0], []
-    for name, column in tracks.variables.items():
+    for name, column in tracks.variables.drop(columns=PHASES, errors="ignore").items():
         key = parse_header(short_name(name))[0]
         if re.fullmatch(_DOSE, key) and column.nunique() > 3:
             option = shlex.quote(short_name(name))

@@ -69,7 +69,7 @@ class Quantity:
 
 def _step_products(moves: Moves, positions: FloatArray, lags: Lags) -> FloatArray:
     steps = moves.over(positions, 1)
-    return np.column_stack([*moves.products(steps, 0), *moves.products(steps, 1), moves.times])
+    return np.column_stack([*moves.products(steps, 0), *moves.products(steps, 1), moves.by_cell(moves.elapsed)])
 
 
 def _corrected_speed(totals: FloatArray, lags: Lags) -> FloatArray:
@@ -85,7 +85,9 @@ _MEASURED = (
         "speed",
         "{space}/{time}",
         "the mean distance moved {over} divided by that time",
-        lambda moves, positions, lags: np.column_stack([moves.distances(positions, 1), moves.times]),
+        lambda moves, positions, lags: np.column_stack(
+            [moves.by_cell(moves.lengths(positions, 1)), moves.by_cell(moves.step_times)]
+        ),
         fitted="mean_speed",
         tolerance=1.1,
     ),
@@ -112,7 +114,7 @@ _MEASURED = (
         "{space}",
         "the mean distance moved {over}",
         lambda moves, positions, lags: np.column_stack(
-            [moves.distances(positions, lags.last), moves.counts(lags.last)]
+            [moves.by_cell(moves.lengths(positions, lags.last)), moves.counts(lags.last)]
         ),
         lags=lambda lags: (lags.last, lags.last),
         over="in {last}",

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from prwv_infer.report.sentences.overview import Table
+from prwv_infer.results.whole import differ
 from prwv_infer.tracks import Tracks
 
 _MOST_NOTES = 4
@@ -11,7 +12,7 @@ _MOST_NOTES = 4
 def opening(tracks: Tracks, interval: float) -> list[str]:
     """What was read, and the `interval` of the analysis. Notes on what was left out come first."""
     notes = sorted(tracks.notes, key=lambda note: note not in tracks.source.get("cautions", ()))
-    common = f"; analysed at {interval:.4g} {tracks.units.time}" if interval > 1.1 * tracks.interval else ""
+    common = f"; analysed at {interval:.4g} {tracks.units.time}" if differ(interval, tracks.interval) else ""
     lines = [f"Read {tracks}{common}", *(f"Note: {note}" for note in notes[:_MOST_NOTES])]
     if more := len(notes[_MOST_NOTES:]):
         lines.append(f"Note: The report has {more} more notes on the reading, and prwv inspect prints them.")

@@ -1,11 +1,13 @@
 """The result of `effects`."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from prwv_infer.designs import pymc_model
+from prwv_infer.designs.changes import Phase
 from prwv_infer.designs.effects import Answer
 from prwv_infer.report import tables
 from prwv_infer.report.sentences.cautions import worded
@@ -22,16 +24,18 @@ class Effects(Worded):
             interval `low` to `high`, whether that is `clear` of no effect, and the probability of an increase
             (`p_increase`). A number's effect is per unit.
         dose_response: With a dose, a row for each quantity's curve. One that is not `resolved` has no estimates.
+        phase_effects: With phases, each `condition`'s change `against` the first phase, and against the reference's.
         sentences: The findings, the most telling first.
         warnings: Reasons to distrust them.
     """
 
     _FORMAT = "{:.3g}"
 
-    def __init__(self, answer: Answer, units: Units, conditions: int) -> None:
+    def __init__(self, answer: Answer, units: Units, conditions: int, phases: Sequence[Phase] = ()) -> None:
         study, self._answer, self._units = answer.study, answer, units
         self.table = tables.effects(answer.effects)
         self.dose_response = tables.dose_response(study)
+        self.phase_effects = tables.phase_effects(phases)
         self.sentences = say([*study.findings, *study.remarks, *(() if study.chart else study.notes)])
         self.warnings = tuple(
             each.text for each in worded(answer.diagnostics, conditions) if each.code != "arbitrary_reference"

@@ -44,12 +44,18 @@ def content(results: Results, listed: Mapping[str, pd.DataFrame], files: Iterabl
     return {
         "format": FORMAT,
         "units": results.units._asdict(),
-        "measured": _rows(tables.measured(results.measurement)),
+        "measured": _rows(tables.measured(results.measurement, results.phases)),
         **{name: _rows(listed[name]) for name in ("effects", "directed_contrasts", "contrasts", "replicates")},
         "dose_response": [
             {**vars(each), "resolved": each.outcome == "resolved"}
             | {x: getattr(each, x)._asdict() for x in tables.CURVE}
             for each in results.study.responses
+        ],
+        **{name: _rows(listed[name]) for name in ("time_course", "phase_effects")},
+        "responses": [
+            {name: getattr(each, name) for name in ("condition", "phase", "quantity", "outcome")}
+            | {"resolved": each.outcome == "resolved", "half_time": each.half_time._asdict()}
+            for each in results.responses
         ],
         "theory": [row for each in results.fitted_theory for row in _theory(each)],
         "diagnostics": _rows(tables.diagnostics(results)),
@@ -61,7 +67,7 @@ def content(results: Results, listed: Mapping[str, pd.DataFrame], files: Iterabl
         "contrast": contrast and {name: getattr(contrast, name) for name in about} | {"file": CONTRAST},
         "failures": [asdict(each) for each in fits.failures],
         "data": data,
-        "run": {name: getattr(results.run, name) for name in ("command", "seed", "versions")},
+        "run": {name: getattr(results.run, name) for name in ("command", "seed", "versions", "by_phase")},
         "files": sorted(files),
     }
 

@@ -9,7 +9,7 @@ from prwv_infer.inference.autocorrelation.posterior import CLEAR_CHI_SQUARED
 from prwv_infer.inference.autocorrelation.shape import REJECTED
 from prwv_infer.measurement.quantities import QUANTITIES, leads
 from prwv_infer.report import tables
-from prwv_infer.report.figures import curves, designs, forest, paths, superplots, two_models
+from prwv_infer.report.figures import course, curves, designs, forest, paths, superplots, two_models
 from prwv_infer.report.figures.gallery import Gallery, Picture, file_name
 from prwv_infer.report.sentences import answer, cautions, direction, methods, overview, theory
 from prwv_infer.results.folder import Saved
@@ -32,6 +32,8 @@ class Section(NamedTuple):
 
 def leading_figure(results: Results) -> str:
     """The name of the figure on the first screen."""
+    if results.phases:
+        return "phases"
     if results.measurement:
         return "effects" if results.asked else "autocorrelation"
     if forest.fitted(results.effects, results.fits.changes):
@@ -47,11 +49,22 @@ def first_screen(results: Results, picture: Picture | None) -> dict[str, Any]:
 
 
 def _answer(results: Results, gallery: Gallery, folder: Saved) -> Values:
+    if results.phases:
+        gallery.compose("phases", course.figure, results, True)
     if results.asked and (chart := results.study.chart):
         gallery.compose("effects", designs.leading, chart, results.units)
     elif results.asked:
         gallery.compose("effects", forest.figure, results.asked, answer.leading(results), results.units)
     return first_screen(results, gallery.pictures.get(leading_figure(results)))
+
+
+def _time(results: Results, gallery: Gallery, folder: Saved) -> Values:
+    if results.course is None or results.course.empty:
+        return None
+    found = {"picture": gallery.compose("time_course", course.figure, results, paper=bool(results.phases))}
+    if not results.phases:
+        return found
+    return found | {"by_phase": overview.by_phase(results), "half_times": overview.half_times(results)}
 
 
 def _effects(results: Results, gallery: Gallery, folder: Saved) -> Values:
@@ -64,7 +77,7 @@ def _effects(results: Results, gallery: Gallery, folder: Saved) -> Values:
 def _quantities(results: Results, gallery: Gallery, folder: Saved) -> Values:
     if results.measurement is None:
         return None
-    in_full = overview.first_table(results).left_out
+    in_full = results.phases or overview.first_table(results).left_out
     return {
         "pooled": overview.measured_values(results.measurement, results.measurement.measured),
         "superplot": gallery.compose("measured", superplots.measured, results, paper=True),
@@ -174,6 +187,7 @@ def _appendix(results: Results, gallery: Gallery, folder: Saved) -> Values:
 
 SECTIONS = [
     Section("answer", "", _answer),
+    Section("time", "Time", _time),
     Section("effects", "Effects", _effects),
     Section("quantities", "Measured", _quantities),
     Section("tracks", "Tracks", _tracks),

@@ -1,16 +1,18 @@
 """The results as tables. One that does not apply to a run has only its header."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from prwv_infer.assessment.theory import PARAMETERS
+from prwv_infer.designs.changes import Phase
 from prwv_infer.designs.effects import Study
 from prwv_infer.designs.table import Effect, tabulated
 from prwv_infer.findings import Interval
 from prwv_infer.inference.autocorrelation.posterior import FitTest
-from prwv_infer.measurement import movies
+from prwv_infer.measurement import course, movies
 from prwv_infer.measurement.quantities import QUANTITIES, VELOCITIES, defined
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.model import QUANTITIES as FITTED
@@ -30,7 +32,7 @@ CURVE = ("half_dose", "largest_ratio", "hill")
 
 def every(results: Results, tracks: Tracks | None) -> dict[str, pd.DataFrame]:
     """All the tables by name, given the tracks as they were measured."""
-    fits, values = results.fits, measured(results.measurement)
+    fits, values = results.fits, measured(results.measurement, results.phases)
     parameters = [
         {"condition": fit.condition, "model": fit.model, "parameter": name, **row, "converged": fit.converged}
         for fit in fits.summaries
@@ -61,6 +63,9 @@ def every(results: Results, tracks: Tracks | None) -> dict[str, pd.DataFrame]:
         "dose_response": dose_response(results.study),
         "diagnostics": doubts.assign(conditions=doubts["conditions"].map("; ".join)),
         "theory": theory(results),
+        "time_course": pd.DataFrame(columns=course.COLUMNS) if results.course is None else results.course,
+        "phase_effects": phase_effects(results.phases),
+        "responses": responses(results),
     }
 
 
@@ -73,16 +78,16 @@ def headed(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns={name: f"{name} [{unit}]" for name, unit in table.attrs.get("units", {}).items()})
 
 
-def measured(found: Measurement | None) -> pd.DataFrame:
-    """The values of each condition, and then those of its replicates."""
+def measured(found: Measurement | None, phases: Sequence[Phase] = ()) -> pd.DataFrame:
+    """The values of each condition, and then those of its replicates; then the same with velocities for each phase."""
     columns = (*GROUPS[:2], "quantity", "value", "low", "high", "unit", "lags", "resolved", "well", "phase")
     if found is None:
         return pd.DataFrame(columns=columns)
-    about = {name: (each.unit_in(found.units), each.times(found.lags)) for name, each in QUANTITIES.items()}
+    values = [x for x in found.values if x.quantity in QUANTITIES]
+    values += [replace(x, group=x.group._replace(phase=phase.name)) for phase in phases for x in phase.measured.values]
+    about = {x: (defined(x).unit_in(found.units), defined(x).times(found.lags)) for x in {x.quantity for x in values}}
     rows = [
-        (*x.group[:2], x.quantity, x.value, x.low, x.high, *about[x.quantity], x.resolved, *x.group[2:])
-        for x in found.values
-        if x.quantity in about
+        (*x.group[:2], x.quantity, x.value, x.low, x.high, *about[x.quantity], x.resolved, *x.group[2:]) for x in values
     ]
     return pd.DataFrame(rows, columns=columns)
 
@@ -91,6 +96,27 @@ def effects(found: Iterable[Effect]) -> pd.DataFrame:
     """Those that answer the experiment's question."""
     columns = ("term", "quantity", "scale", "estimate", "low", "high", "clear", "p_increase")
     return tabulated((each for each in found if each.asked), columns)
+
+
+def phase_effects(phases: Sequence[Phase]) -> pd.DataFrame:
+    """Each condition's change against the first phase, and against the reference's. There a design's terms stand in."""
+    numbers = ("scale", "estimate", "low", "high", "clear", "p_increase")
+    rows = [
+        (x.term or None, phase.name, x.quantity, against, *(getattr(x, name) for name in numbers))
+        for phase in phases
+        for against, found in (("first_phase", phase.own), ("reference", phase.relative))
+        for x in found
+    ]
+    return pd.DataFrame(rows, columns=["condition", "phase", "quantity", "against", *numbers])
+
+
+def responses(results: Results) -> pd.DataFrame:
+    """The half time of each, with its interval beside it."""
+    rows = [
+        (x.condition, x.phase, x.quantity, x.outcome == "resolved", x.outcome, *x.half_time) for x in results.responses
+    ]
+    numbers = ("half_time", "half_time_low", "half_time_high")
+    return pd.DataFrame(rows, columns=["condition", "phase", "quantity", "resolved", "outcome", *numbers])
 
 
 def theory(results: Results) -> pd.DataFrame:

@@ -7,13 +7,20 @@ from typing import Any
 import pandas as pd
 
 from prwv_infer.assessment.theory import Theory
+from prwv_infer.designs.changes import Phase
 from prwv_infer.designs.effects import Study
 from prwv_infer.designs.table import Effect
 from prwv_infer.findings import Diagnostic
 from prwv_infer.measurement.curves import Curves
+from prwv_infer.measurement.response import Response
 from prwv_infer.measurement.values import Direction, Measurement
 from prwv_infer.results.fits import Fits
 from prwv_infer.tracks import Units
+
+
+def differ(analysed: float, read: float) -> bool:
+    """Whether the interval of an analysis is to be told apart from that of its tracks."""
+    return abs(analysed / read - 1) > 0.01
 
 
 @dataclass(frozen=True)
@@ -31,12 +38,16 @@ class Data:
 
 @dataclass(frozen=True)
 class Run:
-    """How to repeat the run. While it is `fitting`, its results hold only what was measured."""
+    """How to repeat the run. While it is `fitting`, its results hold only what was measured.
+
+    If the phases were fitted apart, `by_phase` names the inner folder that holds those results.
+    """
 
     command: str
     seed: int
     versions: dict[str, str]
     fitting: bool = False
+    by_phase: str = ""
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,7 @@ class Results:
         cells: A row for each track, with its labels and its own measured values.
         curves: For each condition, in the `order` of the figures.
         theory: PRW and PRW-V on the autocorrelation of each condition whose cells move.
+        course: The time course, with the `COLUMNS` of `measurement.course`.
     """
 
     units: Units
@@ -61,6 +73,9 @@ class Results:
     curves: tuple[Curves, ...] = ()
     fits: Fits = field(default_factory=Fits)
     theory: tuple[Theory, ...] = ()
+    course: pd.DataFrame | None = None
+    phases: tuple[Phase, ...] = ()
+    responses: tuple[Response, ...] = ()
 
     @cached_property
     def conditions(self) -> list[str | None]:
@@ -103,6 +118,6 @@ class Results:
     @property
     def interval(self) -> float:
         """The time between the frames that were analysed."""
-        if self.measurement and self.measurement.lags.interval > 1.1 * self.data.interval:
+        if self.measurement and differ(self.measurement.lags.interval, self.data.interval):
             return self.measurement.lags.interval
         return self.fits.recipe.interval or self.data.interval

@@ -77,6 +77,16 @@ class Velocity(NamedTuple):
         scatter = (net - durations[:, None] * value) / durations.sum() / np.sqrt(1 - share)[:, None]
         return cls(value, scatter.T @ scatter, 1 / np.sum(share**2))
 
+    @classmethod
+    def change(cls, before: tuple[FloatArray, FloatArray], after: tuple[FloatArray, FloatArray]) -> "Velocity":
+        """The difference between two velocities, given the arguments of `of` for the same cells, 0 if unseen."""
+        old, new = (cls.of(net[time > 0], time[time > 0]) for net, time in (before, after))
+        shares = [(net - time[:, None] * own.value) / time.sum() for (net, time), own in ((before, old), (after, new))]
+        cells = np.minimum(old.cells, new.cells)
+        return cls(
+            new.value - old.value, (shares[1] - shares[0]).T @ (shares[1] - shares[0]) * cells / (cells - 1), cells
+        )
+
     @property
     def p(self) -> float:
         """Hotelling's test of a velocity of zero along all the axes; NaN if there are too few cells."""

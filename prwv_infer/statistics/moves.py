@@ -13,21 +13,26 @@ from prwv_infer.statistics.measures import net_moves
 from prwv_infer.statistics.pairs import ratio
 from prwv_infer.tracks import Tracks
 
+_EXACT = 0.005  # A movie whose steps last the interval to within this share needs no interpolation.
 _LEAST_COMPANY = 10  # With fewer cells in a frame, taking their mean away would tie them too closely together.
 
 
 class Moves:
     """Pairs up the points of some tracks at whole numbers of an `interval`, up to `reach` of them.
 
-    A movie with finer frames gives a step from every one of its frames. Gaps are never filled in.
+    A movie with finer frames gives a step from every one of its frames. Gaps are never filled in. Where its frames
+    only nearly make up the interval, lengths are interpolated between the two nearest numbers of frames.
     """
 
     def __init__(self, tracks: Tracks, interval: float, reach: int) -> None:
         own, self.tracks, self._cell = frame_intervals(tracks), tracks, tracks.cell
-        self.reach = reach
+        self.interval, self.reach, self._own = interval, reach, own
         self._stride = np.maximum(np.round(interval / own), 1).astype(np.int64)[self._cell]
+        # By cell, the interval over the duration of its steps.
+        stretch = interval / own / np.maximum(np.round(interval / own), 1)
+        self.stretch = np.where(np.abs(stretch - 1) < _EXACT, 1, stretch)
         # All the tracks lie on one line of frames, with more room between them than any lag can span.
-        room = (reach + 2) * int(self._stride.max())
+        room = int((reach + 2) * self._stride.max() * max(self.stretch.max(), 1))
         advance = np.clip(np.round(np.diff(tracks.t, prepend=0) / own[self._cell]), 1, room).astype(np.int64)
         advance[tracks.offsets[:-1]] = room
         self._frame = np.cumsum(advance)
@@ -35,13 +40,29 @@ class Moves:
         self._row[self._frame] = np.arange(len(tracks.t))
         self._end = self._later(1)
         self._stepped = self._end >= 0
-        self._elapsed = (tracks.t[self._end] - tracks.t) * self._stepped
-        self._group, movie = _directed_groups(tracks), tracks.movies()[0]
-        # Steps of one movie that start in the same frame.
+        self.elapsed = (tracks.t[self._end] - tracks.t) * self._stepped
+
+    @cached_property
+    def _group(self) -> IntArray:
+        return _directed_groups(self.tracks)
+
+    @cached_property
+    def _moment(self) -> IntArray:
+        """A number that is shared by the points of one frame of one movie."""
+        tracks, movie = self.tracks, self.tracks.movies()[0]
         opening = pd.Series(tracks.t[tracks.offsets[:-1]]).groupby(movie).transform("min").to_numpy()
-        frame = np.round((tracks.t - opening[self._cell]) / own[self._cell]).astype(np.int64)
-        self._moment = pd.factorize(frame * (movie.max() + 1) + movie[self._cell])[0]
-        self._company = np.bincount(self._moment, self._stepped)[self._moment] * self._stepped
+        frame = np.round((tracks.t - opening[self._cell]) / self._own[self._cell]).astype(np.int64)
+        return pd.factorize(frame * (movie.max() + 1) + movie[self._cell])[0]
+
+    @cached_property
+    def _company(self) -> FloatArray:
+        """For each step, how many start in its frame."""
+        return np.bincount(self._moment, self._stepped)[self._moment] * self._stepped
+
+    @property
+    def middles(self) -> FloatArray:
+        """The time in the middle of each point's step."""
+        return self.tracks.t + self.elapsed / 2
 
     def _later(self, lag: int) -> IntArray:
         """For each point, the row of its track that lies so many intervals later; -1 if there is none."""
@@ -56,19 +77,38 @@ class Moves:
         later = self._later(lag)
         return (positions.take(later, axis=0) - positions) * (later >= 0)[:, None]
 
-    def distances(self, positions: FloatArray, lag: int) -> FloatArray:
-        """By cell, the sum of the lengths of its moves over `lag` intervals."""
-        moves = self.over(positions, lag)
-        return self.by_cell(np.sqrt(np.einsum("ij,ij->i", moves, moves)))
+    def _around(self, lag: int) -> tuple[IntArray, IntArray, FloatArray]:
+        """For each point, the rows just before and after `lag` intervals later, or -1, and the weight of the second."""
+        frames = self.stretch[self._cell] * (lag * self._stride).astype(float)
+        before, after = (self._row[self._frame + whole(frames).astype(np.int64)] for whole in (np.floor, np.ceil))
+        return np.where(after < 0, -1, before), np.where(before < 0, -1, after), frames % 1
+
+    def lengths(self, positions: FloatArray, lag: int) -> FloatArray:
+        """The length of the move from each point over `lag` intervals; 0 if it has none."""
+        if (self.stretch == 1).all():
+            return _norms(self.over(positions, lag))
+        before, after, weight = self._around(lag)
+        near, far = (_norms(positions[rows] - positions) for rows in (before, after))
+        return ((1 - weight) * near + weight * far) * (after >= 0)
+
+    def _has(self, lag: int) -> BoolArray:
+        return (self._later(lag) if (self.stretch == 1).all() else self._around(lag)[1]) >= 0
 
     def counts(self, lag: int) -> FloatArray:
-        """By cell, the number of its moves over `lag` intervals."""
-        return self.by_cell(self._later(lag) >= 0)
+        """By cell, the number of its `lengths` over `lag` intervals."""
+        return self.by_cell(self._has(lag))
 
-    @property
-    def times(self) -> FloatArray:
-        """By cell, the sum of the durations of its steps over one interval."""
-        return self.by_cell(self._elapsed)
+    @cached_property
+    def step_times(self) -> FloatArray:
+        """For each point, the time that its `lengths` over one interval take."""
+        return np.where(self.stretch[self._cell] == 1, self.elapsed, self.interval * self._has(1))
+
+    def steps(self, positions: FloatArray) -> FloatArray:
+        """The move from each point in that time."""
+        steps = self.over(positions, 1)
+        return (
+            steps if (self.stretch == 1).all() else steps * np.nan_to_num(ratio(self.step_times, self.elapsed))[:, None]
+        )
 
     def own_steps(self, positions: FloatArray) -> FloatArray:
         """The step from each point, less what its cell shares with others; 0 if it has none.
@@ -76,7 +116,7 @@ class Moves:
         That is any clear mean velocity, and the mean step of its frame. A shaking stage would otherwise give all the
         cells the same error, which resampling them cannot show.
         """
-        steps = self.over(positions, 1) - self._velocities(positions) * self._elapsed[:, None]
+        steps = self.over(positions, 1) - self._velocities(positions) * self.elapsed[:, None]
         # In a plain mean, the course of a fast cell would be printed on all the slow ones.
         weights = (cell_weights(*self.products(steps, 0))[self._cell] * self._stepped)[:, None]
         shares = weights / np.maximum(_totals(self._moment, weights), 1e-300)
@@ -145,6 +185,10 @@ class Moves:
         later = self._later(lag)
         paired = self._stepped & (later >= 0) & self._stepped[later]
         return self.by_cell(np.einsum("ij,ij->i", steps, steps.take(later, axis=0)) * paired), self.by_cell(paired)
+
+
+def _norms(vectors: FloatArray) -> FloatArray:
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
 
 
 def cell_weights(squares: FloatArray, counts: FloatArray) -> FloatArray:

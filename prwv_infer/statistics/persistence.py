@@ -66,7 +66,18 @@ def chosen_lags(conditions: Sequence[Tracks], interval: float) -> Lags:
 def sums(moves: Moves, positions: FloatArray, lags: Lags) -> FloatArray:
     """By cell, the products of its steps at each lag from 0 on, and then the numbers of pairs."""
     found = moves.recorded[1] if positions is moves.tracks.positions else moves.all_products(moves.own_steps(positions))
-    return np.hstack(list(found[..., : lags.drawn + 1]))
+    return np.hstack(list(_at_whole_intervals(found[..., : lags.drawn + 1], moves.stretch)))
+
+
+def _at_whole_intervals(sums: FloatArray, stretch: FloatArray) -> FloatArray:
+    """Where a cell's steps only nearly last the interval, its sums from `FIRST_LAG` on are interpolated."""
+    if (stretch == 1).all() or sums.shape[-1] < FIRST_LAG + 2:
+        return sums
+    places = stretch[:, None] * np.arange(FIRST_LAG, sums.shape[-1])
+    below = np.clip(places.astype(np.int64), FIRST_LAG, sums.shape[-1] - 2)
+    near, far = (np.take_along_axis(sums, (below + side)[None], axis=-1) for side in (0, 1))
+    later = near + np.minimum(places - below, 1) * (far - near)
+    return np.concatenate([sums[..., :FIRST_LAG], later], axis=-1)
 
 
 def weighted(sums: FloatArray) -> FloatArray:

@@ -7,7 +7,8 @@ The offset is a fresh shake in each frame plus a random walk, estimated by robus
 away its best estimate would also take a share 1/N of each cell's own motion and set the cells against each other. A
 random draw from its posterior is taken away instead, which does neither; other seeds show what the doubt costs.
 
-Anything that moves all cells at once counts, a flow or a response that sets in during the movie too. The movie's mean
+Shared motion that changes smoothly, as when the cells respond to a stimulus, is their own. It is told from the stage
+by its spectrum, and is left in the tracks. The movie's mean
 velocity, as the least-squares slope that its tracks share, is always left as it is. Unlabelled movies are taken
 for one, which hides their separate offsets.
 """
@@ -17,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import fft, special
 
 from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.statistics import innovations
@@ -32,6 +33,7 @@ _CLASSES, _CLASS_STEPS = 5, 300  # Cells of like speed share a predictor, if eac
 _PRIOR_STEPS = 5  # Weight of its class in a cell's own scale.
 _CLIP = 2.5  # Larger innovations count for less, so that a mislink does not move the stage.
 _ROUNDS = 4
+_SMOOTH_GAIN, _LEAST_FRAMES = 4, 8  # The log likelihood that a smooth part must add, and the frames that can show one.
 
 
 class Offsets(NamedTuple):
@@ -56,10 +58,14 @@ class Offsets(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """The offsets of each of the `movies`, and the `tracks` without them, which are unchanged if none is found."""
+    """The offsets of each of the `movies`, and the `tracks` without them, which are unchanged if none is found.
+
+    The `settled` tracks also lack any smooth motion that their cells share, and are None if there is none.
+    """
 
     movies: list[Offsets]
     tracks: Tracks
+    settled: Tracks | None = None
 
     @property
     def found(self) -> bool:
@@ -70,16 +76,61 @@ class Stage(NamedTuple):
 def stage_motion(tracks: Tracks, *, seed: int = 0) -> Stage:
     """Test each movie for shared offsets, and take them away where they are clear and large enough to matter."""
     movie, names = tracks.movies()
-    of_point, offsets, stage = movie[tracks.cell], np.zeros_like(tracks.positions), Stage([], tracks)
+    of_point, (offsets, flows), stage = movie[tracks.cell], np.zeros((2, *tracks.positions.shape)), Stage([], tracks)
     for index in range(len(names)):
         rng, steps = np.random.default_rng(seed), _Steps(tracks.select(movie == index) if names[1:] else tracks)
-        p, sizes = _shared(steps, rng), np.zeros((4, tracks.dims))
-        for axis in np.flatnonzero(np.ptp(steps.moves, axis=1) > 0) if p < ALPHA / len(names) else ():
-            path, sizes[:, axis] = _estimate(steps, steps.moves[axis], rng)
-            if Offsets(p, *sizes).corrected[axis]:
-                offsets[of_point == index, axis] = path[steps.frames] - path.mean()
-        stage.movies.append(Offsets(p, *sizes))
-    return stage._replace(tracks=replace(tracks, positions=tracks.positions - offsets)) if stage.found else stage
+        found, paths = _offsets(steps, rng, ALPHA / len(names))
+        if (smooth := np.array([_smooth_part(steps, path) for path in paths])).any():
+            steps.moves -= np.diff(smooth)[:, steps.frame]
+            flows[of_point == index] = smooth.T[steps.frames]
+            found, paths = _offsets(steps, rng, ALPHA / len(names))
+        offsets[of_point == index] = paths.T[steps.frames]
+        stage.movies.append(found)
+    if stage.found:
+        stage = stage._replace(tracks=replace(tracks, positions=tracks.positions - offsets))
+    return stage._replace(settled=replace(tracks, positions=stage.tracks.positions - flows)) if flows.any() else stage
+
+
+def _offsets(steps: "_Steps", rng: np.random.Generator, level: float) -> tuple[Offsets, FloatArray]:
+    """Those of one movie, and by axis and frame the place that is to be taken away."""
+    p, sizes, paths = (
+        _shared(steps, rng),
+        np.zeros((4, len(steps.moves))),
+        np.zeros((len(steps.moves), steps.count + 1)),
+    )
+    for axis in np.flatnonzero(np.ptp(steps.moves, axis=1) > 0) if p < level else ():
+        path, sizes[:, axis] = _estimate(steps, steps.moves[axis], rng)
+        if Offsets(p, *sizes).corrected[axis]:
+            paths[axis] = path - path.mean()
+    return Offsets(p, *sizes), paths
+
+
+def _smooth_part(steps: "_Steps", path: FloatArray) -> FloatArray:
+    """The part of a shared path that comes from a velocity which lasts; 0 unless there clearly is one.
+
+    The power of the shared steps rises with frequency for a shake, is level for a wander, and falls for this.
+    """
+    if steps.count < _LEAST_FRAMES or not path.any():
+        return np.zeros(len(path))
+    waves = fft.dct(np.diff(path), norm="ortho")[1:]
+    rising = 4 * np.sin(np.pi * np.arange(1, steps.count) / (2 * steps.count)) ** 2
+    shapes = np.array([rising, np.ones(len(waves)), 1 / rising])
+    (_, rough), (parts, both) = _powers(waves**2, shapes[:2]), _powers(waves**2, shapes)
+    if both - rough < _SMOOTH_GAIN:
+        return np.zeros(len(path))
+    smooth = np.append(
+        0, np.cumsum(steps.untilted(fft.idct(np.append(0, waves * parts[2] / parts.sum(axis=0)), norm="ortho")))
+    )
+    return smooth - smooth.mean()
+
+
+def _powers(squares: FloatArray, shapes: FloatArray) -> tuple[FloatArray, float]:
+    """Multiples of the `shapes` whose sum is the likeliest variance of some normal values, and its log likelihood."""
+    parts = shapes * np.median(squares / shapes, axis=1, keepdims=True) + 1e-12 * squares.mean() * shapes
+    for _ in range(60):
+        total = parts.sum(axis=0)
+        parts = parts * ((shapes @ (squares / total**2)) / (shapes @ (1 / total)))[:, None]
+    return parts, float(-(np.log(parts.sum(axis=0)) + squares / parts.sum(axis=0)).sum() / 2)
 
 
 def frame_numbers(movie: Tracks) -> IntArray:

@@ -12,6 +12,7 @@ from prwv_infer.tracks import MIN_POINTS, Tracks
 
 # Intervals within this share of each other count as one. Persistence grows about as the cube root of the interval.
 _SAME_INTERVAL = 0.1
+_ROUNDING = 0.005  # Of an interval as it is typed.
 _LEAST_PART = 0.1  # Movies are not always labelled, but a smaller share of the tracks makes no movie of its own.
 # With this many tracks, speed is known to about 2%, which is far less than dishes differ by.
 MOST_PER_CONDITION, LEAST_PER_REPLICATE = 500, 100
@@ -47,7 +48,7 @@ def _whole_frames(interval: float, intervals: FloatArray) -> bool:
 
 
 def shared_interval(tracks: Tracks, given: float | None) -> float:
-    """The `common_interval` of the movies, or the `given` one if they can all share it."""
+    """The `common_interval` of the movies, or the nearest to a `given` one that some movie has and all can share."""
     intervals = movie_intervals(tracks)
     common = common_interval(intervals)
     if given is not None and not _whole_frames(given, intervals):
@@ -55,7 +56,11 @@ def shared_interval(tracks: Tracks, given: float | None) -> float:
             f"An interval of {given:g} {tracks.units.time} is not a whole number of frames in every movie. "
             f"Give a multiple of {common:.4g} {tracks.units.time}."
         )
-    return common if given is None else given
+    if given is None:
+        return common
+    whole = np.round(given / intervals) * intervals
+    nearest = float(whole[np.abs(whole - given).argmin()])
+    return given if abs(nearest / given - 1) < _ROUNDING else nearest
 
 
 def at_interval(tracks: Tracks, interval: float) -> Tracks | None:
@@ -71,16 +76,26 @@ def at_interval(tracks: Tracks, interval: float) -> Tracks | None:
     kept = frame % np.maximum(np.round(interval / own), 1)[cell] == 0
     lengths = np.bincount(cell, kept).astype(int)
     long_enough = lengths >= np.minimum(MIN_POINTS, tracks.lengths)
-    if not long_enough.any():
-        return None
-    rest, rows = tracks.select(long_enough), kept[long_enough[cell]]
+    return _with_points(tracks, kept, long_enough) if long_enough.any() else None
+
+
+def _with_points(tracks: Tracks, kept: BoolArray, cells: BoolArray) -> Tracks:
+    rest, rows, lengths = tracks.select(cells), kept[cells[tracks.cell]], np.bincount(tracks.cell, kept).astype(int)
     return replace(
         rest,
         t=rest.t[rows],
         positions=rest.positions[rows],
-        offsets=np.append(0, np.cumsum(lengths[long_enough])),
+        offsets=np.append(0, np.cumsum(lengths[cells])),
         frame=None if rest.frame is None else rest.frame[rows],
     )
+
+
+def between(tracks: Tracks, starts: FloatArray, ends: FloatArray) -> tuple[Tracks | None, IntArray]:
+    """Each track from its start to its end, and the indices of those that keep a step; None if none does."""
+    cell, slack = tracks.cell, 0.01 * tracks.interval
+    kept = (tracks.t >= starts[cell] - slack) & (tracks.t <= ends[cell] + slack)
+    long_enough = np.bincount(cell, kept) >= 2
+    return _with_points(tracks, kept, long_enough) if long_enough.any() else None, np.flatnonzero(long_enough)
 
 
 def even_sample(tracks: Tracks) -> BoolArray:

@@ -7,7 +7,7 @@ import numpy as np
 from prwv_infer.designs.table import Effect
 from prwv_infer.measurement.quantities import QUANTITIES, defined
 from prwv_infer.measurement.values import Measurement
-from prwv_infer.report.sentences import sizes, theory
+from prwv_infer.report.sentences import sizes, theory, time
 from prwv_infer.report.sentences.wording import capitalised, first_few, listed, say
 from prwv_infer.results.fits import Fits, Verdict
 from prwv_infer.results.whole import Results
@@ -29,6 +29,8 @@ _CHANGES = {
 def findings(results: Results) -> list[str]:
     """What was measured, and then what the models add, as far as there is room."""
     fits, measured = results.fits, results.measurement
+    if results.phases:  # What holds for whole movies mixes them.
+        return time.findings(results)[:MOST_SENTENCES]
     moving = [each for each in fits.verdicts if not each.still]
     told = _measured(results, measured) if measured else list(_without_measurement(results))
     if results.alone:
@@ -164,9 +166,10 @@ def _fitted(fits: Fits, verdict: Verdict) -> str:
     if not sound or "slow_persistence" in verdict.headline or fit.likelihood == "autocorrelation":
         return ""
     speed, own = verdict.headline["mean_speed"], verdict.headline["median_persistence"]
+    about = " about the motion that the cells share" if "shared" in fits.recipe.corrections else ""
     return (
         "Free of the error of each position and of the frame interval, the fit to whole tracks gives a mean speed of "
-        f"{estimate(**speed)}, and the median cell a persistence of {number(own['median'])} {own['unit']} "
+        f"{estimate(**speed)}{about}, and the median cell a persistence of {number(own['median'])} {own['unit']} "
         f"({number(own['low'])} to {number(own['high'])})."
     )
 

@@ -27,6 +27,17 @@ _REPORT = "Read the cautions in the report before you quote the fitted values."
 OF_TRACKS = {
     "file_in_doubt": Entry("{details}"),
     "no_motion": Entry("No cell ever moves{where}.", "Check the position columns."),
+    "unequal_stretches": Entry(
+        "Motion changes in time, and the movies cover another stretch than the reference's{where}.",
+        "Cut them alike with --start and --end.",
+        "{details}",
+    ),
+    "not_steady": Entry(
+        "Motion changes during the movie{where}.",
+        "Name the stretches with --phases, or leave out the first with --start.",
+        "{details}",
+        "The values of whole movies mix the stretches. The time course shows them.",
+    ),
     "noise_differs": Entry(
         "Localisation error distorts the ratio of measured speeds{where}.",
         "Compare the conditions by corrected speed.",
@@ -55,8 +66,8 @@ OF_TRACKS = {
         "They inflate speed and noise, and shorten the persistence.",
     ),
     "stage_shakes": Entry(
-        "The cells move together from frame to frame{where}, as when the stage shakes or they respond at once.",
-        "If it is the stage, it adds to their speed: register the images and track again.",
+        "The cells move together from frame to frame{where}, as when the stage shakes.",
+        "That adds to their speed, so register the images and track again.",
         "{share:.0%} of the variance of a step",
     ),
     "interpolated": Entry(
@@ -141,6 +152,10 @@ OF_DESIGN = {
     ),
     "arbitrary_reference": Entry(
         'The reference is "{name}", only because it comes first.', "Choose another with reference (--reference)."
+    ),
+    "cells_not_followed": Entry(
+        'Too few cells are followed from the first phase into "{phase}", so its changes compare different cells.',
+        "Check that the tracking does not favour other cells then.",
     ),
     "lone_cells": Entry("Left out of the measured ratios: {dishes}, since one cell cannot stand for a dish."),
     "few_cells": Entry(

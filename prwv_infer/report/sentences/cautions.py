@@ -9,6 +9,7 @@ from prwv_infer.report.sentences.wording import first_few, listed, say
 from prwv_infer.results.whole import Results
 
 _MOST_NAMED, _MOST_DETAILS = 3, 12
+_DETAILS = "{details}"
 
 
 class Caution(NamedTuple):
@@ -76,9 +77,11 @@ def _caution(same: Sequence[Diagnostic], conditions: int) -> Caution:
         )
     if entry.figure and len(same) == 1:
         where += f" ({_filled(entry.figure, one)})"
+    elif entry.figure == _DETAILS:  # These are too telling to be left off the first screen altogether.
+        where += f" (in {one.condition}, {_filled(entry.figure, one)})"
     for each in same:
         figure = [f"{_filled(entry.figure, each)}."] if entry.figure and same[1:] else []
-        for text in (*figure, *say(each.details)):
+        for text in (*figure, *(() if entry.figure == _DETAILS else say(each.details))):
             having.setdefault(text, []).append(each.condition)
     lead = _filled(entry.lead, one, where)
     details = [f"{first_few(own)}: {text}" if len(names) > 1 else text for text, own in having.items() if text != lead]

@@ -6,7 +6,7 @@ from prwv_infer.inference.autocorrelation.posterior import CLEAR_CHI_SQUARED
 from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.model import NAMED, PARAMETERS, TERMS, Model
-from prwv_infer.report.sentences import sizes, theory
+from prwv_infer.report.sentences import sizes, theory, time
 from prwv_infer.report.sentences.wording import capitalised, counted, listed
 from prwv_infer.results.fits import Fits
 from prwv_infer.results.whole import Results
@@ -62,6 +62,8 @@ def paragraph(results: Results) -> tuple[str, list[str]]:
     parts, cited = list(_data(results)), set[str]()
     if results.measurement:
         parts += _measured(results, results.measurement)
+    if results.phases:
+        parts += time.methods(results)
     if results.fitted_theory:
         parts += _theory(results, cited)
     if results.fits.verdicts:
@@ -172,7 +174,10 @@ def _fitted(results: Results, cited: set[str]) -> Iterator[str]:
     if added:
         yield f"The model{', in some conditions,' if models[1:] else ''} included {listed(added)}."
     if any(each.steadied for each in fits.verdicts):
-        yield "Motion of the microscope stage was estimated from the tracks and subtracted before fitting."
+        what = "of the microscope stage"
+        if "shared" in fits.recipe.corrections:
+            what = "that the cells of a movie shared, apart from their mean velocity,"
+        yield f"Motion {what} was estimated from the tracks and subtracted before fitting."
     used = {each.sampler for each in fits.summaries}
     if "nuts" in used:
         cited.add(_PYMC)

@@ -8,7 +8,7 @@ import numpy as np
 from prwv_infer.designs.formula import Term
 from prwv_infer.measurement.quantities import defined
 from prwv_infer.measurement.values import Measurement
-from prwv_infer.report.sentences import answer, sizes
+from prwv_infer.report.sentences import answer, sizes, time
 from prwv_infer.report.sentences.designs import label
 from prwv_infer.report.sentences.sizes import Size
 from prwv_infer.report.sentences.wording import capitalised
@@ -29,9 +29,11 @@ class Table(NamedTuple):
 
 
 def first_table(results: Results) -> Table:
-    """That of the first screen: the effects, or else the measured values, or else the fitted ones."""
+    """That of the first screen: the changes or the effects, or else the measured values, or else the fitted ones."""
     if (measured := results.measurement) is None:
         whole = fitted_values(results.fits)
+    elif results.phases:
+        whole = _changes(results, measured)
     else:
         whole = _effects(results, measured) if results.asked else measured_values(measured)
     return Table(whole.headings, whole.rows[:MOST_ROWS], len(whole.rows[MOST_ROWS:]))
@@ -66,6 +68,50 @@ def _effects(results: Results, measured: Measurement) -> Table:
     return Table(_headings(["Effect"] if study.chart else ["Condition", "Replicates", "Cells"], names, measured), rows)
 
 
+def _changes(results: Results, measured: Measurement) -> Table:
+    """For each later phase: the reference's own change and the others' against it, or the effects of a design."""
+    names, first, rows = time.leading(results), results.phases[0].name, []
+    reference = results.study.reference
+    for phase in results.phases[1:]:
+        terms = phase.study.terms if phase.study else {}
+        own = [x for x in phase.own if not phase.relative or (x.term == reference and not results.study.chart)]
+        for effects, against in ((own, first), (phase.relative, f"{first} and {reference}")):
+            found = {(x.term, x.quantity): x for x in effects}
+            for name in dict.fromkeys(x.term for x in effects):
+                term = terms.get(name, Term(name))
+                cells = [
+                    sizes.size(found[name, x], results.units, term.step) if (name, x) in found else Size("–")
+                    for x in names
+                ]
+                told = first if results.study.chart else against
+                rows.append([Size(label(term) or "All"), Size(phase.name), Size(told), *cells])
+    return Table(
+        _headings(["Effect" if results.study.chart else "Condition", "Phase", "Against"], names, measured), rows
+    )
+
+
+def by_phase(results: Results) -> Table:
+    """What each condition's cells were measured to do in each phase."""
+    assert results.measurement is not None
+    names, rows = time.leading(results), []
+    for condition in results.order:
+        for phase in results.phases:
+            own = phase.measured.of(condition)
+            cells = [sizes.value(own[x], results.units) if x in own else Size("–") for x in names]
+            rows.append([Size(condition or "All"), Size(phase.name), Size(f"{own['speed'].cells:,}"), *cells])
+    return Table(_headings(["Condition", "Phase", "Cells"], names, results.measurement), rows)
+
+
+def half_times(results: Results) -> Table:
+    """That of each response."""
+    rows: dict[tuple[str | None, str], list[Size]] = {}
+    for each in sorted(results.responses, key=lambda each: results.order.index(each.condition)):
+        row = rows.setdefault((each.condition, each.phase), [Size(each.condition or "All"), Size(each.phase)])
+        row.append(time.half_time(each, results.units.time))
+    titles = (capitalised(defined(name).title) for name in dict.fromkeys(each.quantity for each in results.responses))
+    return Table([(heading, "") for heading in ("Condition", "Phase", *titles)], list(rows.values()))
+
+
 def measured_values(measured: Measurement, names: list[str] | None = None) -> Table:
     """What each condition's cells were measured to do, with its replicates pooled; by default, in what leads."""
     rows, names = _counts(measured), names or measured.quantities
@@ -80,7 +126,8 @@ def measured_values(measured: Measurement, names: list[str] | None = None) -> Ta
 def fitted_values(fits: Fits) -> Table:
     """Each condition's estimates under the headline model."""
     rows = [[Size(each.condition or "All"), *(_fitted(fits, each, name) for name in _FITTED)] for each in fits.verdicts]
-    return Table([("Condition", ""), *((f"Fitted {name.replace('_', ' ')}", "") for name in _FITTED)], rows)
+    about = "about the shared motion" if "shared" in fits.recipe.corrections else ""
+    return Table([("Condition", ""), *((f"Fitted {name.replace('_', ' ')}", about) for name in _FITTED)], rows)
 
 
 def _fitted(fits: Fits, verdict: Verdict, name: str) -> Size:

@@ -23,6 +23,11 @@ def _correction(found: Finding) -> tuple[str, str]:
         case "stage":
             size, error = (f"{number(max(each(name)), 2)} {found.unit}" for name in ("size", "error"))
             return "an unsteady stage", f"all cells jump together by up to {size}, taken away to within {error}"
+        case "shared":
+            return "shared motion that changes in time", (
+                "it was taken from the tracks before they were fitted and checked, so fitted speed is the speed about "
+                "that motion"
+            )
         case "creep":
             return "a drifting stage", f"its steady drift, as {sum(each('count'))} stuck cells show it, was taken away"
         case "pixels":
