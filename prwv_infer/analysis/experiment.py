@@ -42,6 +42,7 @@ _STILL_ANYWAY = (
     "steps_reverse",
     "steps_uncorrelated",
 )
+_OF_STRETCHES = ("unlike_tracks", "unlike_movies", "unequal_stretches")
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,9 @@ class Experiment:
         answer = estimate_effects(question, measured, towards, fast)
         if question.reference is not None:
             answer.diagnostics.extend(quality.unlike(parts, question.reference))
+        if tracks.source.get("by_phase"):  # Phases that stand as conditions are meant to cover different stretches.
+            answer.diagnostics[:] = [each for each in answer.diagnostics if each.code not in _OF_STRETCHES]
+            found = [each for each in found if each.code not in _OF_STRETCHES]
         found = [each for each in found if not (each.condition in measured.still and each.code in _STILL_ANYWAY)]
         found += [*odd_movies(cells), *noise_differs(answer.effects, theory), *answer.diagnostics]
         if len(headings) == len(parts) and all(each.clear and each.creep is None for each in headings.values()):

@@ -89,6 +89,7 @@ def as_conditions(tracks: Tracks, schedule: Schedule) -> Tracks:
         offsets=np.cumsum([0, *(length for each in parts for length in each.lengths)]),
         labels=pd.concat([each.labels for each in parts], ignore_index=True),
         frame=None if tracks.frame is None else np.concatenate([np.asarray(each.frame) for each in parts]),
+        source={**tracks.source, "by_phase": True},
         truth=None,
         variables=None,
     )

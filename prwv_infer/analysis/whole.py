@@ -27,6 +27,7 @@ from prwv_infer.model import Model
 from prwv_infer.progress import progress_bar
 from prwv_infer.report import console
 from prwv_infer.report.sentences import cautions
+from prwv_infer.report.sentences.catalogue import TROUBLES
 from prwv_infer.results.whole import Data, Results, Run
 from prwv_infer.running.cluster import connected
 from prwv_infer.running.folder import chosen_seed, locked
@@ -142,8 +143,7 @@ def analyse(
         workspace = Workspace(
             folder, chosen_seed(seed, folder) if exact else folder.seed or 0, _say if progress else None
         )
-        whole = bool(exact and not by_phase)
-        run = Run(command, workspace.seed, versions(), whole, _BY_PHASE if by_phase else "")
+        run = Run(command, workspace.seed, versions(), bool(exact), _BY_PHASE if by_phase else "")
         if experiment:
             for line in console.opening(experiment.tracks, experiment.measurement.lags.interval):
                 workspace.say(line)
@@ -154,42 +154,42 @@ def analyse(
         else:
             results = Results(Units(), Data(), run)
             folder.remove(RESULTS)
-        if by_phase:
+        if exact:
             folder.mark(unfinished=True)
-            workspace.say(f"Fitting each phase apart, in {folder.path / _BY_PHASE}")
-            how: dict[str, Any] = {"seed": workspace.seed, "cores": cores, "executor": opened, "progress": progress}
-            how |= {"models": models, "terms": terms, "without": without, "exposure": exposure, "all_cells": all_cells}
-            analyse(
-                out=folder.path / _BY_PHASE,
-                overwrite=True,
-                _command=command,
-                _show=_show,
-                **_apart(by_phase),
-                **how,
-                **options,
-            )
-            folder.mark(unfinished=False)
-        elif exact:
-            folder.mark(unfinished=True)
-            show(results := pipeline.with_fits(results, prepared, Fitter(workspace, cores, opened)))
+            if by_phase:
+                how = {"seed": workspace.seed, "cores": cores, "executor": opened, "progress": progress}
+                results = _with_fits_apart(results, by_phase, workspace, options | how | for_fits)
+            else:
+                results = pipeline.with_fits(results, prepared, Fitter(workspace, cores, opened))
+            show(results)
             _write(results, experiment.tracks if experiment else None, workspace, partial)
     for caution in () if _show else cautions.troubles(results):
         warn(caution.text)
     return Analysis._of(results, folder.path)
 
 
-def _apart(experiment: Experiment) -> dict[str, Any]:
-    """The arguments of an analysis in which each phase is a condition, so that all are fitted by one recipe."""
+def _with_fits_apart(
+    results: Results, experiment: Experiment, workspace: Workspace, options: dict[str, Any]
+) -> Results:
+    """Fit the phases in an analysis in which each is a condition, so that all get one recipe."""
     assert experiment.schedule is not None
-    question, lags = experiment.question, experiment.measurement.lags
-    return {
-        "data": as_conditions(experiment.tracks, experiment.schedule),
-        "reference": phase_name(question.reference or experiment.tracks.conditions[0], experiment.schedule.names[0]),
-        "paired": question.paired,
-        "direction": experiment.answer.study.stimulus,
-        "interval": lags.interval,
-        "window": (lags.first * lags.interval, lags.last * lags.interval),
-    }
+    question, lags, inner = experiment.question, experiment.measurement.lags, workspace.folder.path / _BY_PHASE
+    workspace.say(f"Fitting each phase apart, in {inner}")
+    found = analyse(
+        as_conditions(experiment.tracks, experiment.schedule),
+        inner,
+        overwrite=True,
+        reference=phase_name(question.reference or experiment.tracks.conditions[0], experiment.schedule.names[0]),
+        paired=question.paired,
+        direction=results.study.stimulus,
+        interval=lags.interval,
+        window=(lags.first * lags.interval, lags.last * lags.interval),
+        _command=results.run.command,
+        _show=lambda results: None,
+        **{name: value for name, value in options.items() if value is not None},
+    )
+    troubles = (each for each in found._results.diagnostics if each.code in TROUBLES)
+    return replace(results, run=replace(results.run, fitting=False), diagnostics=(*results.diagnostics, *troubles))
 
 
 def _fit_options(

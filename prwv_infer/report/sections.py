@@ -58,13 +58,17 @@ def _answer(results: Results, gallery: Gallery, folder: Saved) -> Values:
     return first_screen(results, gallery.pictures.get(leading_figure(results)))
 
 
-def _time(results: Results, gallery: Gallery, folder: Saved) -> Values:
-    if results.course is None or results.course.empty:
-        return None
-    found = {"picture": gallery.compose("time_course", course.figure, results, paper=bool(results.phases))}
+def _phases(results: Results, gallery: Gallery, folder: Saved) -> Values:
     if not results.phases:
-        return found
-    return found | {"by_phase": overview.by_phase(results), "half_times": overview.half_times(results)}
+        return None
+    picture = gallery.compose("time_course", course.figure, results, paper=True)
+    return {"picture": picture, "by_phase": overview.by_phase(results), "half_times": overview.half_times(results)}
+
+
+def _time(results: Results, gallery: Gallery, folder: Saved) -> Values:
+    if results.phases or results.course is None or results.course.empty:
+        return None
+    return {"picture": gallery.compose("time_course", course.figure, results)}
 
 
 def _effects(results: Results, gallery: Gallery, folder: Saved) -> Values:
@@ -187,10 +191,11 @@ def _appendix(results: Results, gallery: Gallery, folder: Saved) -> Values:
 
 SECTIONS = [
     Section("answer", "", _answer),
-    Section("time", "Time", _time),
+    Section("phases", "Phases", _phases),
     Section("effects", "Effects", _effects),
     Section("quantities", "Measured", _quantities),
     Section("tracks", "Tracks", _tracks),
+    Section("time", "Time", _time),
     Section("direction", "Direction", _direction),
     Section("theory", "PRW or PRW-V?", _theory),
     Section("fitted", "Fitted", _fitted),

@@ -1,5 +1,6 @@
 """Measured values and effects as they are written in sentences and tables."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,10 @@ def size(effect: Effect, units: Units, step: float = 1) -> Size:
 def value(found: Value, units: Units) -> Size:
     """A measured value or, if it is not resolved, what is known of it."""
     unit = defined(found.quantity).unit_in(units)
+    if found.resolved and defined(found.quantity).scale == "difference" and found.error > 0:
+        decimals = max(1 - math.floor(math.log10(found.high - found.low)), 0)  # It can lie anywhere near zero.
+        middle, low, high = (f"{x:z.{decimals}f}".replace("-", "−") for x in (found.value, found.low, found.high))
+        return Size(f"{middle} {unit}".rstrip(), f"{low} to {high}")
     if found.resolved:
         high = "∞" if np.isnan(found.high) or np.isinf(found.high) else number(found.high)
         interval = f"{number(found.low)} to {high}" if np.isfinite(found.low) and found.low else ""
