@@ -79,8 +79,9 @@ class Gallery:
         with _settings(7 if paper else 9):
             figure = Figure(layout="constrained")
             tables, caption = draw(figure, *arguments)
-            figure.draw_without_rendering()
-            figure.set_layout_engine("none")
+            if figure.get_layout_engine():
+                figure.draw_without_rendering()
+                figure.set_layout_engine("none")
             picture = self._save(figure, name, caption, tables, ("pdf", "png") if paper else ())
         if paper:
             self.files[f"{name}_caption.txt"] = f"{caption}\n".encode()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_hex
@@ -26,6 +26,23 @@ type Drawn = tuple[dict[str, pd.DataFrame], str]  # A figure's numbers by panel,
 type Part = tuple[list[pd.DataFrame], str]  # The same for some of its panels.
 MOST_ROWS, MOST_IN_LEGEND = 24, 12  # Of the conditions or movies in a figure, whose CSV has them all.
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def panels(
+    figure: Figure, rows: int, columns: int, size: tuple[float, float], above: float, gap: float = 0
+) -> np.ndarray:
+    """A grid of axes with fixed margins, which for many panels is far quicker than an automatic layout.
+
+    The figure's `size`, the room `above` the first row and any further `gap` between rows are in inches.
+    """
+    (width, height), scale = size, rcParams["font.size"] / 7
+    left, below = 0.56 * scale, 0.36 * scale
+    across, up = (width - 0.06) / columns - left, (height - above + gap) / rows - below - gap
+    figure.set_layout_engine(None)
+    figure.set_size_inches(size)
+    margins = {"left": left / width, "right": 1 - 0.06 / width, "bottom": below / height, "top": 1 - above / height}
+    spacing = {"wspace": left / across, "hspace": (below + gap) / up}
+    return figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins | spacing)
 
 
 def colours(count: int) -> Sequence[str]:
@@ -105,7 +122,8 @@ def legend_above(figure: Figure, handles: Sequence[Any], labels: Sequence[str], 
     """One legend for all the panels, if there is anything to put in it."""
     if handles:
         spacing: dict[str, Any] = {"handletextpad": 0.2, "columnspacing": 0.8, "handlelength": 1.2, "borderpad": 0}
-        found = figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False, **spacing)
+        where: Any = "outside upper center" if figure.get_layout_engine() else "upper center"
+        found = figure.legend(handles, labels, loc=where, ncols=columns, frameon=False, **spacing)
         for text in found.get_texts():
             text.set_parse_math(False)
 

@@ -30,17 +30,22 @@ def figure(figure: Figure, results: Results, fitted: Sequence[Theory]) -> style.
     shown, distances = fitted[:MOST_IN_THEORY], {each.condition: each.distances for each in results.curves}
     names = [name for name in _PANELS if _table(shown[0], name) is not None]
     columns = len(names) + (shown[0].msd is not None)
-    figure.set_size_inches(style.PAGE_WIDTH * max(columns, 2) / 4, 0.3 + 1.85 * len(shown))
-    axes, drawn = figure.subplots(len(shown), columns, squeeze=False), dict[str, list[pd.DataFrame]]()
+    size = style.PAGE_WIDTH * max(columns, 2) / 4, 0.3 + 1.8 * len(shown)
+    axes, drawn = style.panels(figure, len(shown), columns, size, 0.52, 0.24), dict[str, list[pd.DataFrame]]()
     for row, each in zip(axes, shown, strict=True):
         tables = [curves(ax, each, name, results.units) for ax, name in zip(row, names, strict=False)]
         if (own := distances.get(each.condition)) is not None and columns > len(names):
             tails.densities(row[-1], own, results.data.dims, results.units, brief=True)
             tables.append(own)
         name = f"{style.printable(each.condition, 26)}: " if each.condition else ""
-        row[0].set_title(" ", y=1.0, pad=15)  # Room for the heading, which is wider than its panel.
-        where: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points", "in_layout": False}
-        row[0].annotate(name + theory.in_brief(each, results.units), (0, 1), (0, 14), parse_math=False, **where)
+        where: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
+        row[0].annotate(
+            name + theory.in_brief(each, results.units),
+            (0, 1),
+            (0, 16 if each is shown[0] else 5),
+            parse_math=False,
+            **where,
+        )
         for letter, table in zip(ascii_lowercase, tables, strict=False):
             drawn.setdefault(letter, []).append(table.assign(condition=each.condition))
     for ax, letter in zip(axes[0], drawn, strict=False):
