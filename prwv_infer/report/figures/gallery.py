@@ -81,7 +81,7 @@ class Gallery:
             tables, caption = draw(figure, *arguments)
             if figure.get_layout_engine():
                 figure.draw_without_rendering()
-                figure.set_layout_engine("none")
+                figure.set_layout_engine(None)  # With any engine at all, each format would be drawn twice.
             picture = self._save(figure, name, caption, tables, ("pdf", "png") if paper else ())
         if paper:
             self.files[f"{name}_caption.txt"] = f"{caption}\n".encode()

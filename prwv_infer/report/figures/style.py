@@ -25,6 +25,7 @@ PAGE_WIDTH = 180 / 25.4  # Two columns of a journal, in inches.
 type Drawn = tuple[dict[str, pd.DataFrame], str]  # A figure's numbers by panel, and its caption.
 type Part = tuple[list[pd.DataFrame], str]  # The same for some of its panels.
 MOST_ROWS, MOST_IN_LEGEND = 24, 12  # Of the conditions or movies in a figure, whose CSV has them all.
+_RIGHT = 0.14  # The margin for a last tick's label, in inches.
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -37,10 +38,10 @@ def panels(
     """
     (width, height), scale = size, rcParams["font.size"] / 7
     left, below = 0.56 * scale, 0.36 * scale
-    across, up = (width - 0.06) / columns - left, (height - above + gap) / rows - below - gap
+    across, up = (width - _RIGHT) / columns - left, (height - above + gap) / rows - below - gap
     figure.set_layout_engine(None)
     figure.set_size_inches(size)
-    margins = {"left": left / width, "right": 1 - 0.06 / width, "bottom": below / height, "top": 1 - above / height}
+    margins = {"left": left / width, "right": 1 - _RIGHT / width, "bottom": below / height, "top": 1 - above / height}
     spacing = {"wspace": left / across, "hspace": (below + gap) / up}
     return figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins | spacing)
 
