@@ -14,7 +14,7 @@ from prwv_infer.report.figures import style
 from prwv_infer.report.sentences.wording import capitalised
 from prwv_infer.results.whole import Results
 
-_MOST_BANDS = 4  # More conditions would hide one another's bands and replicates.
+_MOST_BANDS, _MOST_LINES = 8, 4  # More conditions would hide one another's bands, and their replicates' lines.
 _PHASE_NAME: dict[str, Any] = {"fontsize": "small", "va": "bottom", "parse_math": False}
 
 
@@ -28,8 +28,8 @@ def figure(figure: Figure, results: Results, brief: bool = False) -> style.Drawn
         "velocity_along" if results.study.stimulus else str(squares.idxmax()),
         *([] if brief else ["cells"]),
     ]
-    figure.set_size_inches((6.0, 2.8) if brief else (style.PAGE_WIDTH, 2.4))
-    axes, drawn = figure.subplots(1, len(names)), {}
+    size = (6.0, 2.9) if brief else (style.PAGE_WIDTH, 2.4) if results.phases else (9.6, 2.9)
+    axes, drawn = style.panels(figure, 1, len(names), size, 0.25 if results.alone else 0.6)[0], {}
     for ax, name, letter in zip(axes, names, "abc", strict=False):
         drawn[letter] = panel(ax, results, name)
         if not brief:
@@ -38,7 +38,7 @@ def figure(figure: Figure, results: Results, brief: bool = False) -> style.Drawn
     title, few = defined(names[1]).title, len(results.conditions) <= _MOST_BANDS
     caption = f"Speed and {title}" if brief else f"(a) Speed, (b) {title} and (c) the number of cells"
     caption += f" against the time in the movie{', with 95% bands from the scatter of cells' if few else ''}."
-    if few and not brief and results.course["replicate"].nunique() > 1:
+    if len(results.conditions) <= _MOST_LINES and results.course["replicate"].nunique() > 1:
         caption += " Thin lines are replicates."
     if results.phases:
         caption += " Dotted lines start the phases, and dashed curves are the fitted responses that are resolved."
@@ -61,7 +61,7 @@ def panel(ax: Axes, results: Results, name: str) -> pd.DataFrame:
         pooled = own[own["replicate"].isna()]
         if few and y == "value":
             ax.fill_between(pooled["time"], pooled["low"], pooled["high"], color=colour, alpha=0.15, linewidth=0)
-        for _, dish in own.groupby("replicate") if few and own["replicate"].nunique() > 1 else ():
+        for _, dish in own.groupby("replicate") if len(shown) <= _MOST_LINES and own["replicate"].nunique() > 1 else ():
             ax.plot(dish["time"], dish[y], color=colour, linewidth=0.4, alpha=0.45)
         label = f" {style.printable(condition, 20)}" if shown[1:] else None  # A leading _ would hide the entry.
         ax.plot(pooled["time"], pooled[y], color=colour, linewidth=1.1, label=label)
@@ -70,7 +70,7 @@ def panel(ax: Axes, results: Results, name: str) -> pd.DataFrame:
                 times = np.linspace(each.start, each.end, 80)
                 ax.plot(times, each.at(times), color=style.RED, linestyle="--", linewidth=1.1, zorder=4)
     for phase in results.phases:
-        for start in phase.starts[:_MOST_BANDS] if phase is not results.phases[0] else ():
+        for start in phase.starts[:_MOST_LINES] if phase is not results.phases[0] else ():
             ax.axvline(start, color=style.GREY, linestyle=":", linewidth=0.8)
         where = (max(phase.starts[0], table["time"].min()), 1.0)
         ax.annotate(style.printable(phase.name, 12), where, xycoords=("data", "axes fraction"), **_PHASE_NAME)
