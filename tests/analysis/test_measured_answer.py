@@ -164,7 +164,7 @@ def test_options_of_the_fits_are_refused_without_fits(tmp_path):
 
 def test_a_quantity_that_is_defined_once_is_found_everywhere(tmp_path, monkeypatch):
     def sums(moves, positions, lags):
-        return np.column_stack([moves.distances(positions, 2), moves.counts(2)])
+        return np.column_stack([moves.by_cell(moves.lengths(positions, 2)), moves.counts(2)])
 
     toy = Quantity("stride", "stride", "{space}", "the mean length of two steps {over}", sums, lags=lambda _: (2, 2))
     monkeypatch.setitem(QUANTITIES, toy.name, toy)
