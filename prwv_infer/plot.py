@@ -12,7 +12,7 @@ from prwv_infer.analysis.result import Analysis
 from prwv_infer.errors import InputError
 from prwv_infer.inference.result import Fit
 from prwv_infer.report.effects import Effects
-from prwv_infer.report.figures import cells, course, designs, forest, paths, style, superplots, tails
+from prwv_infer.report.figures import cells, course, designs, forest, paths, space, style, superplots, tails
 from prwv_infer.report.figures import checks as check_charts
 from prwv_infer.report.figures import theory as theory_charts
 from prwv_infer.results.checks import Checks
@@ -25,6 +25,7 @@ __all__ = [
     "comparison",
     "contrast",
     "effects",
+    "flow",
     "msd",
     "population",
     "prior_posterior",
@@ -129,6 +130,14 @@ def time_course(result: Analysis, quantity: str = "speed", *, ax: Axes | None = 
     if not result._results.alone:
         style.legend(ax, "best")
     return ax
+
+
+def flow(result: Analysis, movie: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The tracks of one movie where they lay, with the mean velocity of their cells and any target.
+
+    `movie` is named as in `movies.csv`. The first twelve have a map, and by default the first is drawn.
+    """
+    return _draw(space.flow, ax, _of(Analysis, result)._results, movie)
 
 
 def tail_shape(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

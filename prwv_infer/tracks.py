@@ -67,6 +67,8 @@ class Tracks:
         truth: For simulated tracks, one row per cell with its true parameters.
         variables: One row of text per track, with the further columns of its table or sample sheet that divide the
             tracks into groups, such as a genotype or a dose. A saved fit does not keep them.
+        features: One row of numbers per track, with the mean along it of each further column that holds numbers, such
+            as an area. A saved fit does not keep them either.
     """
 
     t: FloatArray
@@ -79,6 +81,7 @@ class Tracks:
     source: Mapping[str, Any] = field(default_factory=dict)
     truth: pd.DataFrame | None = None
     variables: pd.DataFrame | None = None
+    features: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         # Compiled kernels index these arrays unchecked, so nothing inconsistent may get past here.
@@ -118,6 +121,7 @@ class Tracks:
         min_points: int = MIN_POINTS,
         notes: Sequence[str] = (),
         variables: pd.DataFrame | None = None,
+        features: pd.DataFrame | None = None,
         **rest: Any,
     ) -> "Tracks":
         """Group and sort loose points. `labels` has one row per point; equal rows belong to one track.
@@ -154,6 +158,7 @@ class Tracks:
             offsets=offsets,
             labels=labels.iloc[first][["track", *columns[:-1]]].astype(str).reset_index(drop=True),
             variables=None if variables is None else variables.iloc[first].reset_index(drop=True),
+            features=None if features is None else features.iloc[first].reset_index(drop=True),
             frame=None if frame is None else np.asarray(frame, dtype=np.int64)[order],
             notes=tuple(notes),
             **rest,
@@ -259,6 +264,7 @@ class Tracks:
             frame=None if self.frame is None else self.frame[rows],
             truth=None if self.truth is None else self.truth.iloc[chosen].reset_index(drop=True),
             variables=None if self.variables is None else self.variables.iloc[chosen].reset_index(drop=True),
+            features=None if self.features is None else self.features.iloc[chosen].reset_index(drop=True),
         )
 
     def _rows_by(self, label: str) -> dict[str | None, IntArray]:

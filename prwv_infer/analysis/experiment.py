@@ -1,6 +1,6 @@
 """The first stage of every run: measuring and inspecting the cells, the effects, and the paper's parameters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,22 +15,27 @@ from prwv_infer.designs.changes import Phase, unequal_stretches
 from prwv_infer.designs.effects import Answer, estimate_effects
 from prwv_infer.designs.formula import named_in
 from prwv_infer.designs.question import Question, asked
+from prwv_infer.errors import InputError
 from prwv_infer.findings import Affects, Diagnostic
 from prwv_infer.io.variables import suggestion
-from prwv_infer.measurement import quality
+from prwv_infer.measurement import quality, space
 from prwv_infer.measurement.course import not_steady, time_course
 from prwv_infer.measurement.curves import curves
+from prwv_infer.measurement.features import Feature, Slopes, slopes
 from prwv_infer.measurement.inspection import Inspection
 from prwv_infer.measurement.measuring import lags_for, measure
 from prwv_infer.measurement.movies import odd_movies
 from prwv_infer.measurement.phases import Schedule, entries
+from prwv_infer.measurement.quantities import chosen_quantities
 from prwv_infer.measurement.response import Response
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.results.whole import Data, Results, Run
 from prwv_infer.statistics import cell_measures
+from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.direction import parse_direction
 from prwv_infer.statistics.moves import Moves
 from prwv_infer.statistics.persistence import Lags
+from prwv_infer.statistics.targets import Target, parse_target
 from prwv_infer.tracks import Tracks
 
 # Of cells that do not move, these say nothing new.
@@ -57,6 +62,8 @@ class Options:
     design: str | None = None
     dose: str | None = None
     phases: Any = None
+    towards: Any = None
+    quantities: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if self.design is not None:
@@ -65,6 +72,9 @@ class Options:
             entries(self.phases)
         if self.direction is not None:
             parse_direction(self.direction, 3)
+        if self.towards is not None:
+            parse_target(self.towards, 3)
+        chosen_quantities(self.quantities)
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,7 @@ class Experiment:
     """The `question` with its tracks, the `inspections` of its conditions, what was measured, and the `answer`.
 
     Attributes:
-        steps: Each condition's moves over one interval, for its course in time.
+        steps: Each condition's moves over one interval, with its assay.
         schedule: The `phases` of each track, if there are any.
     """
 
@@ -92,34 +102,48 @@ class Experiment:
     def of(cls, tracks: Tracks, options: Options, start: Callable[..., Any] = partial) -> "Experiment":
         """Measure the tracks, which depends on no seed. `start` may hand part of that to a `helper`."""
         question = asked(tracks, options.reference, options.paired, options.design, options.dose)
-        towards = None if options.direction is None else parse_direction(options.direction, tracks.dims)
+        stimulus = None if options.direction is None else parse_direction(options.direction, tracks.dims)
         if question.designed:  # A design needs no advice to give one.
             advice = suggestion(tracks)
             notes = tuple(note for note in tracks.notes if note != advice)
             question = question._replace(tracks=replace(question.tracks, notes=notes))
         parts = question.tracks._by_condition()
-        inspections = {name: Inspection(part) for name, part in parts.items()}
-        lags = lags_for(tracks, list(parts.values()), options.interval, options.window)
+        assay = Assay(stimulus, space.targets(question.tracks, options.towards))
+        lags = lags_for(tracks, [(part, assay) for part in parts.values()], options.interval, options.window)
         if (schedule := Schedule.of(question.tracks, options.phases)) and options.window is None:
             lags = schedule.within(lags, tracks)
-        measuring = start(_measure_and_fit, parts, lags)
+        if schedule and question.features:
+            raise InputError(
+                f'"{question.features[0].name}" is averaged over each whole track, so it cannot explain a change between '
+                "phases. Leave it out of the design, or choose one phase with --start and --end."
+            )
+        steps = {name: space.with_tiles(Moves(part, lags.interval, 1, assay)) for name, part in parts.items()}
+        chosen = chosen_quantities(options.quantities, next(iter(steps.values())))
+        measuring = start(
+            _measure_and_fit, {name: (x.tracks, x.assay) for name, x in steps.items()}, lags, question.features
+        )
+        inspections = {name: Inspection(each.tracks, each.assay) for name, each in steps.items()}
         found = quality.diagnose(question.tracks, inspections)
         headings = {name: each.heading for name, each in inspections.items() if each.heading}
-        steps = {name: Moves(part, lags.interval, 1) for name, part in parts.items()}
-        unsteady = [] if schedule else list(not_steady(steps, inspections, towards))
+        unsteady = [] if schedule else list(not_steady(steps, inspections))
         found += [*unequal_stretches(question, steps, [each.condition for each in unsteady]), *unsteady]
-        measured, cells, theory = measuring()
+        found += [] if assay.targets else space.flow_varies(steps)
+        axes = {name: space.axis(steps[name], each.stage.found) for name, each in inspections.items()}
+        measured, cells, theory, steep = measuring()
         directions = {
-            name: each.direction(towards, measured.of(name)["speed"].value) for name, each in headings.items()
+            name: each.direction(stimulus, measured.of(name)["speed"].value) for name, each in headings.items()
         }
         measured = replace(
             measured,
-            conditions=tuple(replace(each, direction=directions.get(each.name)) for each in measured.conditions),
-            values=(*measured.values, *(x for name, each in headings.items() for x in each.values(name, towards))),
+            conditions=tuple(
+                replace(x, direction=directions.get(x.name), axis=axes[x.name]) for x in measured.conditions
+            ),
+            values=(*measured.values, *(x for name, each in headings.items() for x in each.values(name, stimulus))),
+            chosen=chosen,
         )
         # A large difference in velocity is the cells' speed along one axis.
         fast = float(np.mean([each.step / each.tracks.interval for each in headings.values()] or [1]))
-        answer = estimate_effects(question, measured, towards, fast)
+        answer = estimate_effects(question, measured, stimulus, fast, steep)
         if question.reference is not None:
             answer.diagnostics.extend(quality.unlike(parts, question.reference))
         if tracks.source.get("by_phase"):  # Phases that stand as conditions are meant to cover different stretches.
@@ -128,14 +152,14 @@ class Experiment:
         found = [each for each in found if not (each.condition in measured.still and each.code in _STILL_ANYWAY)]
         found += [*odd_movies(cells), *noise_differs(answer.effects, theory), *answer.diagnostics]
         if len(headings) == len(parts) and all(each.clear and each.creep is None for each in headings.values()):
-            found.append(Diagnostic("drift_or_taxis", Affects.ANSWER))
+            found += [] if all(map(space.two_sided, steps.values())) else [Diagnostic("drift_or_taxis", Affects.ANSWER)]
         if not schedule:
             return cls(question, inspections, measured, cells, theory, answer, tuple(found), steps)
-        phases = phases_of(question, schedule, inspections, measured, towards, fast)
+        phases = phases_of(question, schedule, inspections, measured, stimulus, fast)
         found += [
             Diagnostic("cells_not_followed", Affects.ANSWER, None, {"phase": x.name}) for x in phases if not x.followed
         ]
-        responses = responses_of(question.tracks, schedule, steps, inspections, towards)
+        responses = responses_of(question.tracks, schedule, steps, inspections)
         return cls(
             question, inspections, measured, cells, theory, answer, tuple(found), steps, schedule, phases, responses
         )
@@ -144,6 +168,11 @@ class Experiment:
     def tracks(self) -> Tracks:
         """As they were read, but for conditions that a design divides."""
         return self.question.tracks
+
+    @property
+    def targets(self) -> dict[str, Target]:
+        """That of each movie, if there are any."""
+        return dict(next(iter(self.steps.values())).assay.targets or {})
 
     def results(self, run: Run) -> Results:
         """All that the first screen needs."""
@@ -154,7 +183,14 @@ class Experiment:
         )
         found = self.measurement, answer.study, tuple(answer.effects), self.diagnostics
         return Results(
-            tracks.units, data, run, *found, theory=self.theory, phases=self.phases, responses=self.responses
+            tracks.units,
+            data,
+            run,
+            *found,
+            theory=self.theory,
+            phases=self.phases,
+            responses=self.responses,
+            targets=self.targets,
         )
 
     def in_full(self, results: Results) -> Results:
@@ -164,22 +200,28 @@ class Experiment:
             zip(("start_x", "start_y", "start_z"), np.transpose(tracks.positions[tracks.offsets[:-1]]), strict=False)
         )
         cells = plain.merge(self.cells, "left", list(tracks.labels)).assign(**starts)
+        for each in self.question.features if tracks.features is not None else ():
+            cells[each.header + " (feature)" * (each.name in cells)] = tracks.features[each.header]
         cells.attrs["units"] = (
             plain.attrs["units"] | self.cells.attrs["units"] | dict.fromkeys(starts, tracks.units.space)
         )
         parts = {name: each.tracks for name, each in self.inspections.items()}
         last = {each.condition: each.lags[1] for each in results.fitted_theory}
-        course = time_course(self.steps, np.array(results.study.stimulus) if results.study.stimulus else None)
+        course = time_course(self.steps)
         drawn = curves(parts, results.order, self.measurement.lags.interval, last)
-        return replace(results, cells=cells, curves=drawn, course=course)
+        maps, profiles = space.maps({name: parts[name] for name in results.order}), space.profiles(self.steps)
+        return replace(results, cells=cells, curves=drawn, course=course, maps=maps, profiles=profiles)
 
 
 def _measure_and_fit(
-    conditions: dict[str | None, Tracks], lags: Lags
-) -> tuple[Measurement, pd.DataFrame, tuple[Theory, ...]]:
-    """What `measure` gives, and the paper's models for each condition whose cells move. Both use the same sums."""
-    last = last_lags(conditions, lags.interval)
-    moves = {name: Moves(tracks, lags.interval, max(lags.drawn, last[name])) for name, tracks in conditions.items()}
+    conditions: dict[str | None, tuple[Tracks, Assay]], lags: Lags, features: Sequence[Feature]
+) -> tuple[Measurement, pd.DataFrame, tuple[Theory, ...], Slopes]:
+    """What `measure` gives, the paper's models for each condition whose cells move, and the slopes of any features."""
+    last = last_lags({name: tracks for name, (tracks, _) in conditions.items()}, lags.interval)
+    moves = {
+        name: Moves(tracks, lags.interval, max(lags.drawn, last[name]), assay)
+        for name, (tracks, assay) in conditions.items()
+    }
     measured, cells = measure(moves, lags)
-    moving = [name for name in conditions if name not in measured.still]
-    return measured, cells, tuple(fit_theory(name, moves[name], lags.interval, last[name]) for name in moving)
+    theory = tuple(fit_theory(x, moves[x], lags.interval, last[x]) for x in conditions if x not in measured.still)
+    return measured, cells, theory, slopes(moves, lags, features)

@@ -10,7 +10,7 @@ from prwv_infer.model import NAMED, TERMS, Model
 from prwv_infer.running.jobs import options_by_model
 
 DEFAULT_MODELS = ("prw", "prw-v", "full")
-CORRECTIONS = ("interval", "stage", "pixels", "z-noise", "stuck", "drift", "in-view")
+CORRECTIONS = ("interval", "flow", "stage", "pixels", "z-noise", "stuck", "drift", "in-view")
 _NEVER_ADDED = ("outliers", "states", "axis")  # `without` accepts these too.
 type Settings = dict[Model, dict[str, Any]]
 

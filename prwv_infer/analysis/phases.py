@@ -9,11 +9,13 @@ import pandas as pd
 from prwv_infer.arrays import FloatArray
 from prwv_infer.designs.changes import Phase, effects_on_change
 from prwv_infer.designs.question import Question
+from prwv_infer.io.variables import TOWARDS
 from prwv_infer.measurement.inspection import Inspection
 from prwv_infer.measurement.phases import Part, Schedule, are_followed, changes, measured_in
 from prwv_infer.measurement.response import Response, responses
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.statistics.moves import Moves
+from prwv_infer.statistics.targets import Target
 from prwv_infer.tracks import Tracks
 
 
@@ -28,27 +30,24 @@ def phases_of(
     schedule: Schedule,
     inspections: Mapping[str | None, Inspection],
     whole: Measurement,
-    towards: FloatArray | None,
+    stimulus: FloatArray | None,
     fast: float,
 ) -> tuple[Phase, ...]:
     """Each phase, over the lags of the `whole` movies."""
     conditions, lags = {name: each.tracks for name, each in inspections.items()}, whole.lags
     schedules, found, first = _by_condition(schedule, question.tracks), list[Phase](), dict[str | None, Part]()
     for index, name in enumerate(schedule.names):
-        parts = {
-            key: Part.of(seen.tracks, schedules[key], index, lags, ~seen.stuck | seen.stuck.all())
-            for key, seen in inspections.items()
-        }
+        parts = {key: Part.of(seen, schedules[key], index, lags) for key, seen in inspections.items()}
         about = (
             name,
             tuple(np.unique(schedule.starts[:, index]).tolist()),
-            measured_in(conditions, parts, lags, towards),
+            measured_in(conditions, parts, lags, stimulus),
         )
         if not index:
             found, first = [Phase(*about)], parts
             continue
-        changed = replace(whole, values=tuple(changes(conditions, first, parts, lags, towards)))
-        effects = effects_on_change(question, changed, towards, fast)
+        changed = replace(whole, values=tuple(changes(conditions, first, parts, lags, stimulus)))
+        effects = effects_on_change(question, changed, stimulus, fast)
         found.append(Phase(*about, are_followed(conditions, first, parts), *effects))
     return tuple(found)
 
@@ -58,13 +57,12 @@ def responses_of(
     schedule: Schedule,
     moves: Mapping[str | None, Moves],
     inspections: Mapping[str | None, Inspection],
-    towards: FloatArray | None,
 ) -> tuple[Response, ...]:
     """Those of every condition. Resampling cells cannot show the error of a shaking stage, so that is taken away."""
     return tuple(
         each
         for name, own in _by_condition(schedule, tracks).items()
-        for each in responses(name, moves[name], inspections[name].stage.tracks.positions, own, towards)
+        for each in responses(name, moves[name], inspections[name].stage.tracks.positions, own)
     )
 
 
@@ -73,12 +71,17 @@ def phase_name(condition: str | None, phase: str) -> str:
     return phase if condition is None else f"{condition} / {phase}"
 
 
-def as_conditions(tracks: Tracks, schedule: Schedule) -> Tracks:
-    """The tracks cut at each switch, with each phase of each condition as a condition of its own."""
-    conditions, parts = tracks._by_condition(), []
+def as_conditions(tracks: Tracks, schedule: Schedule, targets: Mapping[str, Target]) -> Tracks:
+    """The tracks cut at each switch, with each phase of each condition as a condition of its own.
+
+    Each movie keeps any target that it had at its start.
+    """
+    conditions, parts, towards = tracks._by_condition(), [], []
     for name, own in _by_condition(schedule, tracks).items():
         for index, phase in enumerate(schedule.names):
             cut = own.cut(conditions[name], index)[0]
+            movie, names = cut.movies()
+            towards += [targets[names[each]].text for each in movie] if targets else []
             labels = cut.labels.drop(columns="condition", errors="ignore")
             labels.insert(1, "condition", phase_name(name, phase))
             parts.append(replace(cut, labels=labels))
@@ -91,5 +94,6 @@ def as_conditions(tracks: Tracks, schedule: Schedule) -> Tracks:
         frame=None if tracks.frame is None else np.concatenate([np.asarray(each.frame) for each in parts]),
         source={**tracks.source, "by_phase": True},
         truth=None,
-        variables=None,
+        features=None,
+        variables=pd.DataFrame({TOWARDS: towards}) if targets else None,
     )

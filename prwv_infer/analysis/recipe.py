@@ -19,7 +19,7 @@ from prwv_infer.model import TERMS, Model
 from prwv_infer.model.priors import Prior
 from prwv_infer.results.fits import Recipe
 from prwv_infer.running.jobs import Job, objection
-from prwv_infer.statistics import subsets
+from prwv_infer.statistics import flow, subsets
 from prwv_infer.tracks import Tracks
 
 type Data = Tracks | pd.DataFrame
@@ -98,11 +98,17 @@ def prepare(experiment: Experiment | pd.DataFrame, options: FitOptions) -> Prepa
     interval = experiment.measurement.lags.interval
     tracks, selection = (read, []) if "interval" in options.without else at_one_interval(read, interval)
     if tracks is not read:
-        inspections = {name: Inspection(part) for name, part in tracks._by_condition().items()}
+        inspections = {name: Inspection(part, inspections[name].assay) for name, part in tracks._by_condition().items()}
+    if (
+        flowing := bool(experiment.targets) and "flow" not in options.without
+    ):  # Any model would take it for persistence.
+        inspections = {name: Inspection(_without_flow(each), each.assay) for name, each in inspections.items()}
     fittable = _fittable({name: each.tracks for name, each in inspections.items()}, options.settings())
     by_default = options.models is None and options.exact
     needs = {name: needs_of(inspections[name], options.without) for name in fittable if by_default}
     found, conditions = corrections(needs), {}
+    if flowing:
+        found.insert(0, Finding("correction", "flow", seen=dict.fromkeys(inspections), everywhere=True))
     for name, each in inspections.items():
         cells, velocities = (needs[name].tracks, needs[name].velocities) if name in needs else (each.tracks, {})
         sample = cells.select(subsets.even_sample(cells)) if options.exact and not options.all_cells else cells
@@ -111,6 +117,11 @@ def prepare(experiment: Experiment | pd.DataFrame, options: FitOptions) -> Prepa
         selection.append(Finding("sample", fitted=fitted, tracks=len(tracks), replicates="replicate" in tracks.labels))
     models = options.settings([each.outcome for each in found if each.outcome in TERMS])
     return Prepared(conditions, models, experiment, found, selection)
+
+
+def _without_flow(seen: Inspection) -> Tracks:
+    carried = flow.carried(seen.tracks, seen.assay, ~seen.stuck)
+    return replace(seen.tracks, positions=seen.tracks.positions - carried)
 
 
 def at_one_interval(tracks: Tracks, interval: float | None = None) -> tuple[Tracks, list[Finding]]:

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from prwv_infer.analysis.models import FitOptions
 
 _READING = list(inspect.signature(read_tracks).parameters)[1:]
-_FOR_TRACKS = ("direction", "interval", "window", "design", "dose", "phases")
+_FOR_TRACKS = ("direction", "interval", "window", "design", "dose", "phases", "towards", "quantities")
 _BY_PHASE = "by-phase"
 
 
@@ -67,6 +67,8 @@ def analyse(
     design: str | None = None,
     dose: str | None = None,
     phases: str | Mapping[str, str | float] | None = None,
+    towards: Any = None,
+    quantities: str | Sequence[str] | None = None,
     exact: bool = True,
     _command: str | None = None,
     _show: Callable[[Results], None] | None = None,
@@ -100,6 +102,9 @@ def analyse(
         dose: As in `effects`: the column of doses.
         phases: The name and start of each stretch of the movies, as in `"before=0,after=60min"` or as a dict. The
             models are then fitted to each phase apart, as conditions such as `"drug / after"`.
+        towards: What the cells may move towards, in the results' unit of length: a point such as `(512, 380)`, a line
+            such as `"x=1340"` or `(0, 800, 1000, 930)`, or `"gap"` for the band that is empty at each movie's start.
+        quantities: Those that lead the answer and the figure, as in `["speed", "alignment"]`. All are always saved.
         exact: Whether to fit the models. Without them, this does what `prwv measure` does, in seconds.
         **options: Those of `read_tracks`, such as `dt="2 min"`, and of `fit`, such as `draws=2000` or `b=2`.
     """
@@ -107,7 +112,7 @@ def analyse(
     exact, show = exact and _fit, _show or (lambda results: None)  # `_fit` is the released name of `exact`.
     for_fits = {"models": models, "terms": terms or None, "without": without or None, "exposure": exposure}
     for_fits["all_cells"] = all_cells or None
-    asked = Options(reference, paired, direction, interval, window, design, dose, phases)
+    asked = Options(reference, paired, direction, interval, window, design, dose, phases, towards, quantities)
     given = vars(asked) | {"paired": paired and None, "seed": seed, "exact": exact and None}
     command = _command or _call(data, for_fits | given | options)
     reading = {name: options.pop(name) for name in _READING if name in options}
@@ -176,7 +181,7 @@ def _with_fits_apart(
     question, lags, inner = experiment.question, experiment.measurement.lags, workspace.folder.path / _BY_PHASE
     workspace.say(f"Fitting each phase apart, in {inner}")
     found = analyse(
-        as_conditions(experiment.tracks, experiment.schedule),
+        as_conditions(experiment.tracks, experiment.schedule, experiment.targets),
         inner,
         overwrite=True,
         reference=phase_name(question.reference or experiment.tracks.conditions[0], experiment.schedule.names[0]),

@@ -10,10 +10,12 @@ from prwv_infer.assessment.lasting import SMALL, lasting
 from prwv_infer.assessment.ranking import Entry, beats, best, gain, richness
 from prwv_infer.findings import Finding
 from prwv_infer.inference.result import QUANTILES, Fit
+from prwv_infer.measurement import space
 from prwv_infer.model import NAMED
 from prwv_infer.statistics.axes import preferred_axis
 from prwv_infer.statistics.change import change
 from prwv_infer.statistics.grid import is_coarse
+from prwv_infer.statistics.moves import Moves
 from prwv_infer.statistics.stage import stage_motion
 from prwv_infer.statistics.turning import circling
 
@@ -97,10 +99,11 @@ def axis(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     fit = headline.fit
     if fit.tracks is None or fit.likelihood != "tracks" or fit.tracks.dims < 2:
         return None
-    seen = preferred_axis(fit.tracks)
-    if seen.kind in ("none", "unknown"):
-        return Finding("axis", "absent", False) if seen.kind == "none" else Finding("axis", "undecided")
-    if stage_motion(fit.tracks).found:
+    moves = space.with_tiles(Moves(fit.tracks, fit.tracks.interval, 1))
+    if (seen := preferred_axis(moves)).kind not in ("shared", "own"):
+        outcome = {"none": "absent", "unknown": "undecided"}.get(seen.kind, seen.kind)
+        return Finding("axis", outcome, None if seen.kind == "unknown" else False, seen=seen)
+    if stage_motion(fit.tracks, tiles=moves.tiles).found:
         return Finding("axis", "shaken")
     if _lost("axis", entries):
         return Finding("axis", "unmatched")

@@ -10,7 +10,10 @@ from prwv_infer.errors import InputError
 from prwv_infer.model import NAMED, TERMS
 
 # The options that `analyse` takes under the same names.
-SHARED = ("out", "overwrite", "interval", "window", "direction", "reference", "design", "dose", "phases")
+SHARED = (
+    *("out", "overwrite", "interval", "window", "direction", "reference", "design", "dose", "phases"),
+    *("towards", "quantities"),
+)
 _PASSED_ON = (
     *(*SHARED, "models", "terms", "without", "exposure", "seed", "cores"),
     *("likelihood", "draws", "chains", "sampler", "lags", "form", "kind", "cells", "duration", "all_cells"),
@@ -34,6 +37,12 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FIRST,LAST",
         help="lags for persistence, as in 4min,20min; displacement is over the last (default: from the tracks)",
     )
+    add(
+        "--towards",
+        metavar="TARGET",
+        help="a source or a wound: a point as in 512,380, a line as in x=1340 or 0,800,1000,930, or gap to find it",
+    )
+    add("--quantities", metavar="NAME,...", help="those that lead the answer, as in speed,alignment; all are saved")
     add = parser.add_argument_group("conditions").add_argument
     add("--design", metavar="FORMULA", help='effects of further columns, as in "genotype * field" or age')
     add("--dose", metavar="COLUMN", help="fit a log-logistic curve to the doses in this column")
@@ -78,7 +87,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         default=[],
         metavar="CORRECTION,...",
-        help="corrections not to make: interval, stage, pixels, z-noise, stuck, drift, in-view",
+        help="corrections not to make: interval, flow, stage, pixels, z-noise, stuck, drift, in-view",
     )
     add("--all-cells", action="store_true", help="fit all the tracks of a large experiment, and not a sample")
     add("--exposure", metavar="TIME", help="how long each frame is exposed, as in 500ms; corrects for blur")

@@ -13,7 +13,6 @@ from prwv_infer.designs.readings import readings_of
 from prwv_infer.designs.table import Effect, effects_of
 from prwv_infer.findings import Affects, Diagnostic, Finding
 from prwv_infer.measurement.measuring import groups_of
-from prwv_infer.measurement.quantities import leads
 from prwv_infer.measurement.values import Group, Measurement
 from prwv_infer.statistics.course import Binned
 from prwv_infer.statistics.moves import Moves
@@ -42,10 +41,10 @@ class Phase:
 
 
 def effects_on_change(
-    question: Question, changes: Measurement, towards: FloatArray | None, fast: float
+    question: Question, changes: Measurement, stimulus: FloatArray | None, fast: float
 ) -> tuple[tuple[Effect, ...], tuple[Effect, ...], Study]:
     """A phase's `own` and `relative` effects and its `study`, given each dish's change in place of its values."""
-    answer = estimate_effects(question, changes, towards, fast)
+    answer = estimate_effects(question, changes, stimulus, fast)
     dishes = [dish for dish in changes.dishes if changes.by_group[dish]["speed"].cells > 1]
     names, own = list(dict.fromkeys(dish.condition for dish in dishes)), []
     first = question.reference if question.reference in names else next(iter(names), None)
@@ -58,7 +57,9 @@ def effects_on_change(
         if model := design.model(readings, quantity.scale):
             # A condition's own change is the reference's plus its effect.
             contrasts = np.maximum(np.eye(len(terms)), np.eye(len(terms))[0])[known]
-            found[known] = np.transpose(model.estimates(contrasts, design.level(sum(map(leads, quantities)))))
+            found[known] = np.transpose(
+                model.estimates(contrasts, design.level(sum(x.leads for x in quantities.values())))
+            )
         own += [
             Effect.of(term or "", name, quantity, numbers) for term, numbers in zip(terms, found.tolist(), strict=True)
         ]
@@ -92,7 +93,7 @@ def unequal_stretches(
             list(groups_of(name, moves.tracks)),
         )
         for dish, rows in groups[1:] or groups:
-            speed, error = (each[0, 0] for each in binned.means(rows)[:2])
+            speed, error = (each[0, 0] for each in binned.means(rows, moves.tiles)[:2])
             readings |= {dish: Reading(np.log(speed), error / speed)} if speed > 0 and error > 0 else {}
     ratios = {}
     if reference in {dish.condition for dish in readings}:

@@ -39,13 +39,15 @@ class Readings(NamedTuple):
     """What was measured in the dishes. A reading of None is unresolved, and a dish with none had too few cells.
 
     Effects on it are ratios, if its readings are logarithms, or else differences. `scale` is a large one of those.
-    The readings of the `bounded` dishes stand for a range, and are not measurements.
+    The readings of the `bounded` dishes stand for a range, and are not measurements. The answer tells of it if it
+    `leads`.
     """
 
     readings: Mapping[Group, Reading | None]
     ratio: bool
     scale: float = 1
     bounded: Sequence[Group] = ()
+    leads: bool = True
 
     def natural(self, values: FloatArray) -> FloatArray:
         """Back from the scale of the model."""
@@ -71,7 +73,7 @@ class Design:
     """What is asked of some dishes.
 
     Attributes:
-        matrix: A row for each dish. Its columns are the intercept and then the `terms`.
+        matrix: A row for each dish. Its columns are any intercept and then the `terms`.
         paired: Whether dishes with equal labels share a day.
         levels: If the terms compare groups of dishes with a reference, each dish's group.
         screen: Whether the terms are so many conditions that some would differ by chance.
@@ -149,10 +151,11 @@ class Design:
     def effects(self, model: Multilevel | None, quantities: int = 1) -> Estimates:
         """The terms' estimates, which are NaN where the model's dishes do not determine them."""
         found = np.full((len(Estimates._fields), len(self.terms)), np.nan)
-        if model is not None:
+        if model is not None and self.terms:
             scaled = model.matrix * model.coefficient_sds
-            known = np.isclose(np.diag(np.linalg.pinv(scaled, 1e-9) @ scaled), 1)[1:]
-            found[:, known] = model.estimates(np.eye(len(known) + 1)[1:][known], self.level(quantities))
+            known = np.isclose(np.diag(np.linalg.pinv(scaled, 1e-9) @ scaled), 1)[-len(self.terms) :]
+            contrasts = np.eye(scaled.shape[1])[-len(self.terms) :]
+            found[:, known] = model.estimates(contrasts[known], self.level(quantities))
         return Estimates._make(found)
 
     def _groups(self) -> dict[str, IntArray]:

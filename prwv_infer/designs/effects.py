@@ -17,10 +17,11 @@ from prwv_infer.designs.multilevel import Multilevel
 from prwv_infer.designs.predictions import Chart
 from prwv_infer.designs.pymc_model import Block
 from prwv_infer.designs.question import Question, Series
-from prwv_infer.designs.readings import readings_of
+from prwv_infer.designs.readings import at_mean, of_slopes, readings_of
 from prwv_infer.designs.table import ByTerm, Effect, effects_of
 from prwv_infer.findings import Affects, Diagnostic, Finding
-from prwv_infer.measurement.quantities import QUANTITIES, leads
+from prwv_infer.measurement.features import Slopes
+from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.measurement.values import Group, Measurement
 
 
@@ -33,6 +34,7 @@ class Study:
         formula, dose: As the user gave them.
         stimulus: Its direction, as a unit vector.
         screen: Whether the intervals hold all at once. With a `crowd`, the wells' scatter comes from the conditions.
+        features: Those of single cells that the formula uses.
         random: What varies at random in the model of speed, if there is one: any of `dish`, `day` and `condition`.
         findings: One for each term, or for each curve, the most telling first.
         remarks: How to read the intervals.
@@ -53,6 +55,7 @@ class Study:
     notes: tuple[Finding, ...] = ()
     responses: tuple[Response, ...] = ()
     chart: Chart | None = None
+    features: tuple[str, ...] = ()
 
     @property
     def compares(self) -> bool:
@@ -71,10 +74,14 @@ class Answer(NamedTuple):
 
 @threadpool_limits.wrap(1)  # On matrices this small, the threads of NumPy and SciPy only fight each other.
 def estimate_effects(
-    question: Question, measured: Measurement, towards: FloatArray | None = None, fast: float = 1
+    question: Question,
+    measured: Measurement,
+    stimulus: FloatArray | None = None,
+    fast: float = 1,
+    slopes: Slopes | None = None,
 ) -> Answer:
     """Answer the question, given where any stimulus lies and what is `fast`. A dish of one cell has no error."""
-    directed = towards is not None or any(each.direction and each.direction.clear for each in measured.conditions)
+    directed = stimulus is not None or any(each.direction and each.direction.clear for each in measured.conditions)
     dishes = [dish for dish in measured.dishes if measured.by_group[dish]["speed"].cells > 1]
     quantities, names = readings_of(dishes, measured, fast), {dish.condition for dish in dishes}
     found = Answer(Study(), [], [], {})
@@ -83,9 +90,9 @@ def estimate_effects(
         found = _of_conditions(compared, quantities, measured, question.reference)
     pairs = [replace(each, asked=False) for each in found.effects if question.designed]
     if question.formula:
-        found = _of_formula(question.formula, quantities, directed, measured)
+        found = _of_formula(question.formula, quantities, directed, measured, slopes or {})
     elif question.dose:
-        found = _of_doses(question, quantities)
+        found = _of_doses(question, quantities, measured)
     if lone := [dish.name for dish in measured.dishes if dish not in dishes and question.reference is not None]:
         found.diagnostics.append(Diagnostic("lone_cells", Affects.NOTHING, numbers={"dishes": lone}))
     velocity = next((own.readings for name, own in quantities.items() if name not in QUANTITIES), None)
@@ -101,7 +108,7 @@ def estimate_effects(
     study = replace(
         found.study,
         reference=question.reference,
-        stimulus=None if towards is None else tuple(np.ravel(towards).tolist()),
+        stimulus=None if stimulus is None else tuple(np.ravel(stimulus).tolist()),
         notes=tuple(question.notes),
         random=tuple(dict.fromkeys(kind for model in speeds for kind in model.priors)) if speeds else None,
         remarks=(*found.study.remarks, *(bounded if found.effects else ())),
@@ -114,7 +121,7 @@ def _flat(effects: ByTerm) -> list[Effect]:
 
 
 def _leading(effects: Mapping[str, Effect]) -> Effect:
-    return max((each for name, each in effects.items() if leads(name)), key=lambda each: each.strength)
+    return max(effects.values(), key=lambda each: each.strength)
 
 
 def _strongest(effects: Mapping[str, Effect]) -> float:
@@ -122,14 +129,14 @@ def _strongest(effects: Mapping[str, Effect]) -> float:
 
 
 def _any_clear(effects: Mapping[str, Effect]) -> bool:
-    return any(each.clear for name, each in effects.items() if leads(name))
+    return any(each.clear for each in effects.values())
 
 
 def _of_conditions(own: Design, quantities: Mapping[str, Readings], measured: Measurement, reference: str) -> Answer:
     (effects, blocks), findings = effects_of(own, quantities, reference), []
     for term, rows in effects.items():
         match = own.match(term)
-        for name in (name for name in QUANTITIES if quantities[name].ratio):
+        for name in (name for name, each in quantities.items() if each.ratio):
             over, under = (np.mean([measured.by_group[dish][name].value for dish in side]) for side in match[:2])
             if over + under > 0 and over * under == 0:  # Cells that are frozen have no logarithm.
                 rows[name] = replace(rows[name], estimate=0.0 if under else np.nan, clear=True)
@@ -139,18 +146,31 @@ def _of_conditions(own: Design, quantities: Mapping[str, Readings], measured: Me
         findings.append(Finding("effect", match=match, effects=told, still=still, units=measured.units))
     findings.sort(key=lambda each: not any(effect.clear for effect in each.effects))
     if own.screen:
-        effects = dict(sorted(effects.items(), key=lambda item: -_strongest(item[1])))
-        hits = [_leading(rows) for rows in effects.values() if _any_clear(rows)]
+        told_of = {*measured.quantities, *filter(measured.leads, quantities)}
+        leading = {term: {name: x for name, x in rows.items() if name in told_of} for term, rows in effects.items()}
+        effects = dict(sorted(effects.items(), key=lambda item: -_strongest(leading[item[0]])))
+        hits = [_leading(leading[term]) for term in effects if _any_clear(leading[term])]
         speeds = [rows["speed"].estimate for rows in effects.values()]
         findings = [Finding("hits", hits=hits, speeds=speeds, reference=reference, units=measured.units)]
     study = Study(screen=own.screen, crowd=own.from_crowd, findings=tuple(findings), remarks=design.remarks(own))
     return Answer(study, _flat(effects), design.doubts(own), blocks)
 
 
-def _of_formula(formula: Formula, quantities: Mapping[str, Readings], directed: bool, measured: Measurement) -> Answer:
-    effects, blocks = effects_of(formula.design, quantities)
+def _of_formula(
+    formula: Formula, quantities: Mapping[str, Readings], directed: bool, measured: Measurement, slopes: Slopes
+) -> Answer:
+    if formula.features:  # A velocity along an axis is no sum over cells, and has no slope.
+        quantities = {name: own for name, own in quantities.items() if name in QUANTITIES}
+    readings: dict[str | None, Mapping[str, Readings]] = {None: at_mean(quantities, formula.features, slopes)}
+    readings |= {each.name: of_slopes(quantities, each, slopes[each.name]) for each in formula.features}
+    effects, blocks = {name: dict[str, Effect]() for name in formula.terms}, dict[str, Block]()
+    for feature, own in formula.designs.items():
+        rows, parts_of_model = effects_of(own, readings[feature])
+        effects |= rows
+        blocks |= {name if feature is None else f"{name}_by_{feature}": x for name, x in parts_of_model.items()}
     # Where no cells go anywhere, a velocity that differs by chance is not worth a sentence.
-    told = [name for name in quantities if leads(name) and (name in QUANTITIES or directed)]
+    velocities = [x for x in quantities if x not in QUANTITIES and measured.leads(x) and (directed or measured.chosen)]
+    told = [*measured.quantities, *velocities]
     models = {name: block.model for name, block in blocks.items() if isinstance(block.model, Multilevel)}
     by_parts = {frozenset(term.parts): name for name, term in formula.terms.items() if term.parts}
     findings = []
@@ -164,7 +184,7 @@ def _of_formula(formula: Formula, quantities: Mapping[str, Readings], directed: 
     for each in _most_telling_first(findings):
         ordered.append(each)
         # One who responds differently in something else might simply be slower.
-        if each.kind == "interaction" and _any_clear(each.effects) and not each.effects["speed"].clear:
+        if each.kind == "interaction" and _any_clear(each.effects) and not effects[each.term.name]["speed"].clear:
             overall = predictions.overall(formula, models.get("speed"), each.subject)
             ordered += [Finding("overall_speed", subject=each.subject, ratio=overall)] if overall else []
     leading = sorted(told, key=lambda name: -max(rows[name].strength for rows in effects.values()))
@@ -174,9 +194,14 @@ def _of_formula(formula: Formula, quantities: Mapping[str, Readings], directed: 
         for name, each in quantities.items()
         if (dishes := [dish for dish, reading in each.readings.items() if reading is None])
     )
-    chart = predictions.of_formula(formula, {name: quantities[name] for name in leading}, models)
+    if formula.features:
+        remarks = tuple(Finding("caveat", "feature", name=each.name) for each in formula.features)
+        chart = predictions.of_feature(formula, leading, readings, slopes)
+    else:
+        chart = predictions.of_formula(formula, {name: quantities[name] for name in leading}, models)
     study = Study(formula=formula.text, terms=formula.terms, findings=tuple(ordered), remarks=remarks, chart=chart)
-    return Answer(study, _flat(effects), list(_doubts(formula)), blocks)
+    features = tuple(each.name for each in formula.features)
+    return Answer(replace(study, features=features), _flat(effects), list(_doubts(formula, slopes)), blocks)
 
 
 def _most_telling_first(findings: Sequence[Finding]) -> list[Finding]:
@@ -194,18 +219,24 @@ def _most_telling_first(findings: Sequence[Finding]) -> list[Finding]:
     return [findings[at] for at in table.sort_values(["turn", "unclear", "order"], kind="stable").index]
 
 
-def _doubts(formula: Formula) -> Iterator[Diagnostic]:
+def _doubts(formula: Formula, slopes: Slopes) -> Iterator[Diagnostic]:
     own, days = formula.design, formula.design.days
-    if not own.replicated:
+    if flat := [dish.name for dish in own.dishes if not all(dish in each for each in slopes.values())]:
+        yield Diagnostic("no_slope", Affects.ANSWER, numbers={"dishes": flat})
+    if not all(each.replicated for each in formula.designs.values()):
         yield Diagnostic("single_combinations", Affects.ANSWER)
     elif all(dish.replicate is None for dish in own.dishes):
         yield Diagnostic("unreplicated", Affects.ANSWER)
     if days is not None:
-        for name in (name for name, column in formula.table.items() if column.groupby(days).nunique().max() == 1):
+        for name in (
+            name
+            for name, column in formula.table.items()
+            if column.groupby(days).nunique().max() == 1 and name not in slopes
+        ):
             yield Diagnostic("between_days", Affects.ANSWER, numbers={"variable": name, "days": int(days.max()) + 1})
 
 
-def _of_doses(question: Question, quantities: Mapping[str, Readings]) -> Answer:
+def _of_doses(question: Question, quantities: Mapping[str, Readings], measured: Measurement) -> Answer:
     assert question.dose is not None
     found, curves, findings = Answer(Study(), [], [], {}), dict[tuple[str | None, str], dose.Curve](), []
     about = {"dose": question.dose.name, "unit": question.dose.any_unit}
@@ -213,14 +244,22 @@ def _of_doses(question: Question, quantities: Mapping[str, Readings]) -> Answer:
         (effects, blocks), prefix = effects_of(series.design, quantities), f"series{number}_" if series.name else ""
         found.effects.extend(_flat(effects))
         found.blocks.update({f"{prefix}{name}_by_dose": block for name, block in blocks.items()})
-        for name in (name for name in QUANTITIES if quantities[name].ratio and leads(name)):
-            curve, outcome = _curve(series, quantities[name])
+        for name in measured.quantities:
+            curve, outcome = _curve(series, quantities[name]) if quantities[name].ratio else (None, "difference")
             estimates = map(curve.estimate, dose.PARAMETERS) if curve and outcome == "resolved" else ()
-            ratios = {
-                x: own[name].estimate for x, own in zip(np.unique(series.doses)[1:], effects.values(), strict=True)
-            }
+            by_dose = {x: own[name] for x, own in zip(np.unique(series.doses)[1:], effects.values(), strict=True)}
             response = Response(series.name, name, outcome, *estimates)
-            findings.append(Finding("dose", outcome, response=response, ratios=ratios, lowest=series.doses[0], **about))
+            findings.append(
+                Finding(
+                    "dose",
+                    outcome,
+                    response=response,
+                    effects=by_dose,
+                    lowest=series.doses[0],
+                    units=measured.units,
+                    **about,
+                )
+            )
             if curve:
                 flat = replace(series.design, terms=[])
                 curves[series.name, name], found.blocks[prefix + name] = curve, Block.of(name, curve, flat, flat.dishes)
@@ -231,8 +270,7 @@ def _of_doses(question: Question, quantities: Mapping[str, Readings]) -> Answer:
             found.diagnostics.append(Diagnostic("doses_pooled", Affects.ANSWER))
     responses = tuple(each.response for each in findings)
     findings.sort(key=lambda each: each.outcome in ("flat", "unmeasured"))
-    told = {name: own for name, own in quantities.items() if leads(name)}
-    chart = predictions.of_doses(question.series, curves, told, responses, **about)
+    chart = predictions.of_doses(question.series, curves, quantities, responses, **about)
     return found._replace(study=Study(dose=about["dose"], findings=tuple(findings), responses=responses, chart=chart))
 
 

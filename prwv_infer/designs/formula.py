@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from prwv_infer.arrays import FloatArray
+from prwv_infer.arrays import BoolArray, FloatArray
 from prwv_infer.designs.design import Design, spans
 from prwv_infer.designs.reference import control_among
 from prwv_infer.designs.variables import Variable
 from prwv_infer.errors import InputError
 from prwv_infer.io.points import listing
 from prwv_infer.io.values import in_natural_order
+from prwv_infer.measurement.features import Feature
 from prwv_infer.measurement.values import Group
 
 _EXAMPLE = 'Give the columns and how they combine, as in "genotype * field" or "age + sex".'
@@ -65,21 +66,31 @@ class Formula:
     """A formula, evaluated on the dishes.
 
     Attributes:
-        table: Each dish's values of the variables, as numbers or as categories with the reference first.
+        designs: Under None, that of the dishes' values. Under each of the `features`, that of their slopes per sd.
+        table: Each dish's values of the variables, as numbers or as categories with the reference first. A feature
+            counts from its mean, so it is 0.
         factors: The variables that are used as factors.
     """
 
     text: str
-    design: Design
+    designs: Mapping[str | None, Design]
     table: pd.DataFrame
     units: Mapping[str, str]
     terms: dict[str, Term]
     factors: Sequence[str]
+    features: Sequence[Feature]
     _spec: Any
+    _columns: Mapping[str | None, BoolArray]
 
-    def rows(self, table: pd.DataFrame) -> FloatArray:
-        """The design's rows for other values of the variables."""
-        return self._spec.get_model_matrix(table.astype(self.table.select_dtypes("category").dtypes)).to_numpy(float)
+    @property
+    def design(self) -> Design:
+        """That of the dishes' values."""
+        return self.designs[None]
+
+    def rows(self, table: pd.DataFrame, feature: str | None = None) -> FloatArray:
+        """The rows of one of the `designs` for other values of the variables."""
+        typed = table.astype(self.table.select_dtypes("category").dtypes)
+        return self._spec.get_model_matrix(typed).to_numpy(float)[:, self._columns[feature]]
 
 
 def named_in(text: Any) -> list[str]:
@@ -114,32 +125,51 @@ def evaluated(
     dishes: list[Group],
     chosen: Mapping[str, str],
     paired: bool,
+    features: Sequence[Feature] = (),
 ) -> Formula:
     """The design, given each dish's `texts` and any reference levels. One that cannot be estimated is refused."""
     import formulaic
 
-    table = pd.DataFrame({each.name: _typed(each, texts[each.name], chosen) for each in used})
+    table = pd.DataFrame({each.name: _typed(each, texts[each.name], chosen) for each in used}, texts.index)
     for name in table.columns[table.nunique() < 2]:
         raise InputError(f'"{name}" needs two values, in dishes of two cells or more. Leave it out of the design.')
+    # The dishes come once with every feature at its mean, and then again for each feature, one sd above that.
+    base = table.assign(**{each.name: 0.0 for each in features})
+    table = pd.concat([base, *(base.assign(**{each.name: each.sd}) for each in features)], ignore_index=True)
     try:
         with np.errstate(all="ignore"):
             matrix = formulaic.model_matrix(text, table, context={}, na_action="ignore")
         numbers = matrix.to_numpy(float)
     except (formulaic.errors.FormulaicError, ValueError, TypeError) as error:
         raise InputError(f'The design "{text}" cannot be worked out: {str(error).splitlines()[0]}') from None
-    units, spec = {each.name: each.unit for each in used}, matrix.model_spec
-    known = _parts(matrix, table, units)
+    units, spec = {each.name: each.unit for each in (*used, *features)}, matrix.model_spec
+    means = {each.name: f"{each.mean:.3g}" for each in features}
+    for term in spec.terms:
+        own = [factor.expr for factor in term.factors if means.keys() & spec.factor_variables.get(factor, set())]
+        if own[1:] or set(own) - means.keys():
+            raise InputError(
+                f'The design "{text}" has the term {term}, but a feature of single cells gets only a straight slope, '
+                "which may differ between dishes. Put any function of it into the table, as a column of its own."
+            )
+    known = _parts(matrix, table, units, means)
     parts = {
         _term(known[column]) if column in known else column: known.get(column, ()) for column in matrix.columns[1:]
     }
-    design = Design(dishes, numbers, list(parts), paired)
-    _require_estimable(text, design, table)
+    _require_estimable(text, Design(dishes * (1 + len(features)), numbers, list(parts), paired), table)
+    blocks = dict(zip([None, *means], np.split(numbers, 1 + len(features)), strict=True))
+    columns = {name: (block != blocks[None] * (name is not None)).any(axis=0) for name, block in blocks.items()}
+    designs = {
+        name: Design(dishes, blocks[name][:, kept], list(itertools.compress(parts, kept[1:])), paired)
+        for name, kept in columns.items()
+    }
     factors = {name for factor in spec.factor_contrasts for name in spec.factor_variables[factor]}
     terms = {}
-    for name, own in parts.items():
-        held = {p.variable: p for more in parts.values() if own and set(more) > set(own) for p in more if p not in own}
-        terms[name] = Term(name, own, tuple(held.values()))
-    return Formula(text, design, table, units, terms, [name for name in table if name in factors], spec)
+    for name, mine in parts.items():
+        held = {
+            p.variable: p for more in parts.values() if mine and set(more) > set(mine) for p in more if p not in mine
+        }
+        terms[name] = Term(name, mine, tuple(held.values()))
+    return Formula(text, designs, base, units, terms, [x for x in table if x in factors], features, spec, columns)
 
 
 def _typed(each: Variable, texts: pd.Series, references: Mapping[str, str]) -> Any:
@@ -151,7 +181,9 @@ def _typed(each: Variable, texts: pd.Series, references: Mapping[str, str]) -> A
     return pd.Categorical(texts, sorted(levels, key=lambda level: level != first))
 
 
-def _parts(matrix: Any, table: pd.DataFrame, units: Mapping[str, str]) -> dict[str, tuple[Part, ...]]:
+def _parts(
+    matrix: Any, table: pd.DataFrame, units: Mapping[str, str], means: Mapping[str, str]
+) -> dict[str, tuple[Part, ...]]:
     """The columns that formulaic would write for levels against a reference and for slopes, with what they mean."""
     spec, found = matrix.model_spec, {}
 
@@ -164,7 +196,8 @@ def _parts(matrix: Any, table: pd.DataFrame, units: Mapping[str, str]) -> dict[s
             plain = whole or name in table
             return {f"{factor.expr}[T.{level}]": Part(name, level, first) for level in others if plain}
         step = 10.0 ** math.floor(math.log10(np.ptp(table[name])) + 1e-9) if name in table else 1
-        return {factor.expr: Part(name, None, f"{table[name].mean():.3g}" if whole else "0", step, units.get(name, ""))}
+        origin = f"{table[name].mean():.3g}" if whole else means.get(name, "0")
+        return {factor.expr: Part(name, None, origin, step, units.get(name, ""))}
 
     for term in list(spec.terms)[1:]:
         for combination in itertools.product(*(own(factor).items() for factor in term.factors)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from prwv_infer.designs.formula import Formula, Part
 from prwv_infer.designs.multilevel import Multilevel
 from prwv_infer.designs.question import Series
 from prwv_infer.findings import Interval
+from prwv_infer.measurement.features import Slopes
 from prwv_infer.measurement.values import Group
 
 COLUMNS = ("quantity", "series", "x", "value", "low", "high")
@@ -26,7 +28,7 @@ class Chart:
 
     Attributes:
         x, unit: The variable that they are drawn against.
-        axis: `linear`, `dose`, or else `levels`, which are then listed.
+        axis: `linear`, `dose`, `feature` if the marks are classes of a dish's cells, or else `levels`, which are then listed.
         held: The values at which the other numbers are held.
         quantities: The most telling first.
     """
@@ -51,30 +53,78 @@ def overall(formula: Formula, model: Multilevel | None, part: Part) -> Interval 
     return Interval(*np.exp(found[:3])[:, 0])
 
 
+class _Layout(NamedTuple):
+    """A chart's variable `x`, those that get a series `apart` or are `held`, and the `grid` at which a fit is drawn."""
+
+    x: str
+    apart: list[str]
+    held: dict[str, float]
+    grid: pd.DataFrame
+
+    @classmethod
+    def of(cls, formula: Formula, x: str, places: pd.Series) -> "_Layout":
+        table, means = formula.table, {each.name: each.mean for each in formula.features}
+        others = [name for name in table if name != x and name not in means]
+        apart = [name for name in others if name in formula.factors or table[name].nunique() <= _MOST_SERIES]
+        held = {name: float(table[name].mean()) for name in others if name not in apart}
+        grid = places.to_frame(x)
+        grid = table[apart].drop_duplicates().sort_values(apart).merge(grid, "cross") if apart else grid
+        further = {name: mean for name, mean in means.items() if name != x}
+        return cls(x, apart, held | further, grid.assign(**held, **dict.fromkeys(further, 0.0)))
+
+    def marks(self, own: pd.DataFrame, kind: type = float) -> pd.DataFrame:
+        """The `series` and the `x` of some rows."""
+        words = [own[name].astype(str).radd(f"{name} " * (own[name].dtype.kind in "if")) for name in self.apart]
+        series = pd.concat(words, axis=1).agg(", ".join, axis=1) if words else None
+        return pd.DataFrame({"series": series, "x": own[self.x].astype(kind)})
+
+
 def of_formula(formula: Formula, quantities: Mapping[str, Readings], models: Mapping[str, Multilevel]) -> Chart:
     """Against the first number or else the last factor, with a series for each combination of the other factors."""
     table = formula.table
     x = next((name for name in table if name not in formula.factors), table.columns[-1])
-    others = [name for name in table if name != x]
-    apart = [name for name in others if name in formula.factors or table[name].nunique() <= _MOST_SERIES]
-    held = {name: float(table[name].mean()) for name in others if name not in apart}
-    levels = table[x].drop_duplicates().sort_values()
-    places = levels if x in formula.factors else pd.Series(np.linspace(levels.min(), levels.max(), _POINTS), name=x)
-    grid = places.to_frame()
-    grid = table[apart].drop_duplicates().sort_values(apart).merge(grid, "cross") if apart else grid
-    rows, fit = formula.rows(grid.assign(**held)), []
-
-    def marks(own: pd.DataFrame) -> pd.DataFrame:
-        words = [own[name].astype(str).radd(f"{name} " * (own[name].dtype.kind in "if")) for name in apart]
-        series = pd.concat(words, axis=1).agg(", ".join, axis=1) if apart else None
-        return pd.DataFrame({"series": series, "x": own[x].astype(str if x in formula.factors else float)})
-
+    levels, kind = table[x].drop_duplicates().sort_values(), str if x in formula.factors else float
+    layout = _Layout.of(
+        formula, x, levels if kind is str else pd.Series(np.linspace(levels.min(), levels.max(), _POINTS))
+    )
+    rows, fit = formula.rows(layout.grid), []
     for name in (name for name in quantities if name in models):
         value, low, high = quantities[name].natural(np.array(models[name].estimates(rows, these_days=True)[:3]))
-        fit.append(marks(grid).assign(quantity=name, value=value, low=low, high=high))
-    axis, names = ("levels", tuple(levels.astype(str))) if x in formula.factors else ("linear", ())
-    dishes = _dishes(formula.design.dishes, marks(table), quantities)
-    return Chart(x, formula.units[x], axis, names, held, tuple(quantities), dishes, _joined(fit))
+        fit.append(layout.marks(layout.grid, kind).assign(quantity=name, value=value, low=low, high=high))
+    axis, names = ("levels", tuple(levels.astype(str))) if kind is str else ("linear", ())
+    dishes = _dishes(formula.design.dishes, layout.marks(table, kind), quantities)
+    return Chart(x, formula.units[x], axis, names, layout.held, tuple(quantities), dishes, _joined(fit))
+
+
+def of_feature(
+    formula: Formula, names: Sequence[str], readings: Mapping[str | None, Mapping[str, Readings]], slopes: Slopes
+) -> Chart:
+    """Against the first feature, given the readings of each of the formula's designs."""
+    feature, parts, fit = formula.features[0], [], []
+    x, own = feature.name, slopes[feature.name]
+    ends = np.quantile(np.concatenate([[feature.mean], *(each.classes["x"] for each in own.values())]), [0, 1])
+    layout = _Layout.of(formula, x, pd.Series(np.linspace(ends[0], ends[1], _POINTS)))
+    rows = {key: formula.rows(layout.grid.assign(**{x: at}), key) for key, at in ((None, 0.0), (x, 1.0))}
+    for name in names:
+        for dish, series in zip(formula.design.dishes, layout.marks(formula.table)["series"], strict=True):
+            if dish in readings[x][name].readings:
+                about = {"quantity": name, "series": series, "condition": dish.condition, "replicate": dish.replicate}
+                parts.append(
+                    own[dish].classes[["x"]].assign(value=own[dish].classes[name], low=np.nan, high=np.nan, **about)
+                )
+        level, slope = (
+            formula.designs[key].model(formula.designs[key].whole(each.readings), each.scale)
+            for key in rows
+            for each in [readings[key][name]]
+        )
+        if level and slope:
+            middle = np.array(level.estimates(rows[None], these_days=True)[:3])
+            steep = np.array(slope.estimates(rows[x], these_days=True)[:3]) * (layout.grid[x].to_numpy() - feature.mean)
+            half = np.hypot(middle[2] - middle[1], steep[2] - steep[1]) / 2
+            value, low, high = readings[x][name].natural(middle[0] + steep[0] + np.outer([0, -1, 1], half))
+            fit.append(layout.marks(layout.grid).assign(quantity=name, value=value, low=low, high=high))
+    dishes = _joined(parts).reindex(columns=[*COLUMNS, "condition", "replicate"])
+    return Chart(x, feature.unit, "feature", (), layout.held, tuple(names), dishes, _joined(fit))
 
 
 def of_doses(
@@ -89,7 +139,7 @@ def of_doses(
     shown = {x.quantity: quantities[x.quantity] for x in sorted(responses, key=lambda x: x.outcome != "resolved")}
     dishes = [_dishes(x.design.dishes, pd.DataFrame({"series": x.name, "x": x.doses}), shown) for x in series]
     fit = []
-    for each in (each for each in responses if each.outcome not in ("unsteady", "unmeasured")):
+    for each in (each for each in responses if each.outcome not in ("unsteady", "unmeasured", "difference")):
         curve = curves[each.series, each.quantity]
         lowest = curve.doses[curve.doses > 0].min() / (_BELOW if curve.doses.min() == 0 else 1)
         places = np.geomspace(lowest, curve.doses.max(), 2 * _POINTS)

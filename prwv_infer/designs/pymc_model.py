@@ -27,7 +27,8 @@ class Block(NamedTuple):
             "day": [str(dish.replicate) for dish in dishes],
             "condition": [str(dish.condition) for dish in dishes],
         }
-        block = cls(quantity, model, {"term": ["Intercept", *design.terms], "dish": [dish.name for dish in dishes]})
+        terms = ["Intercept", *design.terms][-design.matrix.shape[1] :]
+        block = cls(quantity, model, {"term": terms, "dish": [dish.name for dish in dishes]})
         coords = {name: list(dict.fromkeys(groups[name])) for name in block.linear.groups}
         return block._replace(coords={**block.coords, **coords})
 

@@ -16,6 +16,7 @@ from prwv_infer.designs.variables import Variable
 from prwv_infer.errors import InputError
 from prwv_infer.findings import Finding
 from prwv_infer.io.points import listing
+from prwv_infer.measurement.features import Feature
 from prwv_infer.measurement.values import Group
 from prwv_infer.tracks import Tracks
 
@@ -45,6 +46,11 @@ class Question(NamedTuple):
     series: Sequence[Series] = ()
 
     @property
+    def features(self) -> Sequence[Feature]:
+        """Those of the cells that its formula uses."""
+        return self.formula.features if self.formula else ()
+
+    @property
     def designed(self) -> bool:
         """Whether it goes beyond comparing conditions."""
         return bool(self.formula or self.dose)
@@ -59,6 +65,13 @@ def asked(tracks: Tracks, reference: str | None, paired: bool, design: str | Non
     if dose is not None and not isinstance(dose, str):
         raise InputError(f'The dose is {dose!r}. Give the name of its column, as in dose="concentration".')
     names = [name for name in (named_in(design) if design is not None else ()) if name != dose]
+    own = (variables.feature(tracks, name) for name in (*names, *([] if dose is None else [dose])))
+    if (features := [each for each in own if each]) and dose is not None:
+        raise InputError(
+            f'"{features[0].name}" differs from cell to cell, and a curve against a dose describes whole dishes. Give '
+            "it to --design, without --dose."
+        )
+    names = [name for name in names if name not in {each.name for each in features}]
     used = [variables.variable(tracks, name) for name in (*names, *([] if dose is None else [dose]))]
     if dose is not None and not names and len(tracks.conditions) > 1:
         # Conditions that hold several doses are drugs, each with a series of its own.
@@ -68,12 +81,14 @@ def asked(tracks: Tracks, reference: str | None, paired: bool, design: str | Non
     used = [each._replace(text=each.text.iloc[order].reset_index(drop=True)) for each in used]
     if not (dishes := variables.counted_dishes(divided)):
         raise InputError("No dish holds more than one cell. A design's columns describe dishes, and not single cells.")
-    texts = pd.DataFrame({each.name: variables.by_dish(divided, dishes, each) for each in used})
+    for each in features:
+        variables.require_slope(divided, each)
+    texts = pd.DataFrame({each.name: variables.by_dish(divided, dishes, each) for each in used}, range(len(dishes)))
     reference = None if reference is None else str(reference)
     chosen = _chosen_levels(texts, dishes, reference)
     if dose is None:
         assert design is not None
-        formula = evaluated(design, used, texts, dishes, chosen, paired)
+        formula = evaluated(design, used, texts, dishes, chosen, paired, features)
         question, table = Question(divided, None, [], paired, formula), formula.table
     else:
         table = pd.DataFrame({dose: texts[dose].map(_doses(used[-1]))})

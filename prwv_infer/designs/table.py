@@ -8,7 +8,6 @@ import pandas as pd
 
 from prwv_infer.designs.design import Design, Readings
 from prwv_infer.designs.pymc_model import Block
-from prwv_infer.measurement.quantities import leads
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,9 @@ def effects_of(
     effects, blocks = {term: dict[str, Effect]() for term in design.terms}, {}
     for name, quantity in quantities.items():
         readings = design.whole(quantity.readings)
-        estimates = design.effects(model := design.model(readings, quantity.scale), sum(map(leads, quantities)))
+        estimates = design.effects(
+            model := design.model(readings, quantity.scale), sum(x.leads for x in quantities.values())
+        )
         if model is not None and np.isfinite(estimates.median).any():
             blocks[name] = Block.of(name, model, design, list(readings))
         for term, *numbers in zip(design.terms, *estimates, strict=True):

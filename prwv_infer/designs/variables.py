@@ -15,12 +15,16 @@ from prwv_infer.errors import InputError
 from prwv_infer.io.points import listing
 from prwv_infer.io.values import in_natural_order
 from prwv_infer.io.variables import short_name
+from prwv_infer.measurement.features import LEAST_CELLS, Feature
 from prwv_infer.measurement.values import Group
 from prwv_infer.tracks import Tracks
 
 _AMOUNT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,_+-][^\d]*)?")
 _NO_NUMBER = ("na", "n/a", "#n/a", "nan", "null", "?")
 _LABELS = ("condition", "replicate")
+# A column describes cells, and not dishes, if it has more values than a factor would, and this share of the cells have
+# one of their own or one movie holds this many.
+_MOST_LEVELS, _SINGLE, _MOST_IN_MOVIE = 12, 0.1, 100
 
 
 class Variable(NamedTuple):
@@ -46,27 +50,68 @@ class Variable(NamedTuple):
         return self.unit or next((match[2] for match in matches if match[2]), "")
 
 
+def _header(table: pd.DataFrame, name: str) -> str | None:
+    return name if name in table else next((each for each in table if short_name(each) == name), None)
+
+
+def _unit(header: str) -> str:
+    return header.removeprefix(short_name(header)).strip()[1:-1]
+
+
+def _where(tracks: Tracks, rows: pd.Series) -> str:
+    """The first of some tracks."""
+    return " / ".join(tracks.labels[rows].iloc[0].iloc[[*range(1, tracks.labels.shape[1]), 0]])
+
+
+def feature(tracks: Tracks, name: str) -> Feature | None:
+    """The column, if it holds a number of each cell's own."""
+    if tracks.features is None or (header := _header(tracks.features, name)) is None:
+        return None
+    values = tracks.features[header]
+    if _header(tracks._described(), name) is not None:
+        many = values.groupby(tracks.movies()[0]).nunique().max()
+        single = (~values.duplicated(keep=False)).mean()
+        if many <= _MOST_LEVELS or (single <= _SINGLE and many <= _MOST_IN_MOVIE):
+            return None
+    if (blank := values.isna()).any():
+        raise InputError(
+            f'"{header}" has no number for {blank.sum():,} tracks, such as {_where(tracks, blank)}. Fill it in, or '
+            "leave those tracks out."
+        )
+    return Feature(name, header, _unit(header), float(values.mean()), float(values.std()))
+
+
+def require_slope(tracks: Tracks, own: Feature) -> None:
+    """Refuse a feature that no dish can give a slope for."""
+    assert tracks.features is not None
+    values = tracks.features[own.header].groupby(pd.Series(_dish_of(tracks)).factorize()[0])
+    if not ((values.size() >= LEAST_CELLS) & (values.std() > 1e-6 * own.sd)).any():
+        raise InputError(
+            f'"{own.name}" changes along the tracks or from cell to cell, so its slope is taken within each dish, but '
+            f"no dish has {LEAST_CELLS} cells that differ in it. If it describes dishes, give each dish one value."
+        )
+
+
 def variable(tracks: Tracks, name: str) -> Variable:
     """A further column, or the condition or the replicate. Its header's unit may be left out."""
     table = tracks._described().drop(columns=["track", "movie"], errors="ignore")
-    header = name if name in table else next((each for each in table if short_name(each) == name), None)
-    if header is None:
-        known = {short_name(each).lower(): short_name(each) for each in table}
+    if (header := _header(table, name)) is None:
+        headers = [*table, *(() if tracks.features is None else tracks.features)]
+        known = {short_name(each).lower(): short_name(each) for each in headers}
         near = difflib.get_close_matches(name.lower(), list(known), 1)
         hint = f' Did you mean "{known[near[0]]}"?' if near else ""
         raise InputError(
             f'There is no column "{name}" that divides the tracks into groups.{hint} These tracks have: '
             f"{listing(known.values(), 12) or 'none'}. Such a column belongs in the table or the sample sheet, and "
-            "keeps one value along each track."
+            "either holds numbers or keeps one value along each track."
         )
     text = table[header]
     numeric = pd.to_numeric(text.drop_duplicates(), errors="coerce").notna().sum() > 1
     if (blank := (text == "") | (text.str.lower().isin(_NO_NUMBER) & numeric)).any():
-        where = " / ".join(tracks.labels[blank].iloc[0].iloc[[*range(1, tracks.labels.shape[1]), 0]])
         raise InputError(
-            f'"{header}" has no value for {blank.sum():,} tracks, such as {where}. Fill it in on every row.'
+            f'"{header}" has no value for {blank.sum():,} tracks, such as {_where(tracks, blank)}. Fill it in on every row.'
         )
-    return Variable(name, text, header.removeprefix(short_name(header)).strip()[1:-1])
+    return Variable(name, text, _unit(header))
 
 
 def into_conditions(tracks: Tracks, variables: Sequence[Variable], always: Sequence[str]) -> tuple[Tracks, IntArray]:

@@ -55,6 +55,7 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log, dims: int | None
         frame=cells.frame,
         rows=cells.cell if present.all() else (np.cumsum(present) - 1)[cells.cell],
         variables=cells.variables[present],
+        features=cells.features[present],
         min_points=filters.min_points,
         units=movies[0].units,
     )
@@ -70,7 +71,9 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log, dims: int | None
     if tracks.dims == 3 and tracks.units.space == PIXEL:
         log.note("One step in z counts as one pixel. If they differ, give --pixel-size and --z-step.")
     tracks = filters.on_tracks(tracks, log)
-    tracks = replace(tracks, variables=variables.of_experiment(tracks.variables))
+    tracks = replace(
+        tracks, variables=variables.of_experiment(tracks.variables), features=variables.of_cells(tracks.features)
+    )
     if suggestion := variables.suggestion(tracks):
         log.note(suggestion)
     if lost := [name for name in cells.labels.get("condition", pd.Series()).unique() if name not in tracks.conditions]:
@@ -188,6 +191,7 @@ def _joined(movies: Sequence[_Movie], log: Log) -> Cells:
     return Cells(
         labels,
         pd.concat([part.variables for part in parts], ignore_index=True),
+        pd.concat([part.features for part in parts], ignore_index=True),
         np.concatenate([part.cell + start for part, start in zip(parts, starts, strict=False)]),
         np.concatenate([part.t for part in parts]),
         np.concatenate([part.positions for part in parts]),

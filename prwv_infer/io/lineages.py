@@ -7,7 +7,7 @@ from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.errors import InputError
 from prwv_infer.io.points import Cells, Points, count, listing
 from prwv_infer.io.values import not_frames
-from prwv_infer.io.variables import by_track
+from prwv_infer.io.variables import by_track, means_by_track
 from prwv_infer.tracks import order_by_track
 
 
@@ -135,7 +135,9 @@ def _cells(points: Points, labels: pd.DataFrame, cell: IntArray, order: IntArray
     phase = next(
         (x[order] for name, x in points.variables.items() if name.lower() == "phase" and name not in variables), None
     )
-    return Cells(labels, variables, cell[order], t[order], positions, frame, phase)
+    return Cells(
+        labels, variables, means_by_track(points.features, cell), cell[order], t[order], positions, frame, phase
+    )
 
 
 def into_cells(points: Points) -> tuple[Points, Cells]:

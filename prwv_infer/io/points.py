@@ -64,6 +64,7 @@ class Points:
         time_unit: The stated unit of `t`.
         groups: Each point's condition, replicate and movie, as far as they are stated.
         variables: Each point's value in the further columns of its table.
+        features: The same as numbers, for the columns that hold such.
         piece: Where links are known, a number shared by the points of one unbranched piece.
         first: Points that the program marks as the first of a track.
         remedy: Set if one ID can be a whole lineage: says which export has the links.
@@ -82,6 +83,7 @@ class Points:
     time_unit: str | None = None
     groups: dict[str, pd.Categorical] = field(default_factory=dict)
     variables: dict[str, pd.Categorical] = field(default_factory=dict)
+    features: dict[str, FloatArray] = field(default_factory=dict)
     piece: IntArray | None = None
     first: BoolArray | None = None
     remedy: str | None = None
@@ -101,6 +103,7 @@ class Points:
             t=None if self.t is None else self.t[rows],
             groups={name: values[rows] for name, values in self.groups.items()},
             variables={name: values[rows] for name, values in self.variables.items()},
+            features={name: values[rows] for name, values in self.features.items()},
             piece=None if self.piece is None else self.piece[rows],
             first=None if self.first is None else self.first[rows],
         )
@@ -117,12 +120,13 @@ class Points:
 class Cells:
     """Points in order of track and time. Unlike `Tracks`, a track may still be too short, or empty.
 
-    `cell` gives each point's row in `labels` and in `variables`. `phase` is a column of that name which changes along
-    some track.
+    `cell` gives each point's row in `labels`, `variables` and `features`. `phase` is a column of that name which changes
+    along some track.
     """
 
     labels: pd.DataFrame
     variables: pd.DataFrame
+    features: pd.DataFrame
     cell: IntArray
     t: FloatArray
     positions: FloatArray
@@ -144,13 +148,16 @@ class Cells:
         """The points in `rows`."""
         frame = None if self.frame is None else self.frame[rows]
         phase = None if self.phase is None else self.phase[rows]
-        return Cells(self.labels, self.variables, self.cell[rows], self.t[rows], self.positions[rows], frame, phase)
+        return replace(
+            self, cell=self.cell[rows], t=self.t[rows], positions=self.positions[rows], frame=frame, phase=phase
+        )
 
     def cut(self, after: BoolArray) -> "Cells":
         """Start a new track after each marked point. The pieces of track 7 are named 7#1, 7#2 and so on."""
         starts = np.append(True, after | ~self.linked)
         parent = self.cell[starts]
-        labels, variables = (table.iloc[parent].reset_index(drop=True) for table in (self.labels, self.variables))
+        tables = self.labels, self.variables, self.features
+        labels, variables, features = (table.iloc[parent].reset_index(drop=True) for table in tables)
         pieces = pd.Series(parent).groupby(parent)
         several = pieces.transform("size") > 1
         number = (pieces.cumcount() + 1).astype(str)
@@ -158,5 +165,5 @@ class Cells:
         while True:
             labels["track"] = names.where(~several, names + mark + number)
             if not labels.duplicated().any():
-                return replace(self, labels=labels, variables=variables, cell=np.cumsum(starts) - 1)
+                return replace(self, labels=labels, variables=variables, features=features, cell=np.cumsum(starts) - 1)
             mark += "#"

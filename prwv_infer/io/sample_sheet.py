@@ -14,7 +14,7 @@ from prwv_infer.io.headers import parse_header
 from prwv_infer.io.points import listing
 from prwv_infer.io.tables import Layout
 from prwv_infer.io.values import as_text, looks_numeric, names
-from prwv_infer.io.variables import PHASES, with_decimal_points
+from prwv_infer.io.variables import PHASES, TOWARDS, with_decimal_points
 from prwv_infer.tracks import GROUPS
 
 _LAYOUT = Layout(
@@ -82,7 +82,8 @@ def samples(grid: Grid, default: Calibration) -> Iterator[Sample]:
     further = [column for column, name in enumerate(headers) if name and column not in roles.values()]
     table = grid.load(index + 1, len(headers), numeric=[], text=[*roles.values(), *further])
     variables = pd.DataFrame(
-        {headers[column]: with_decimal_points(names(table[column]), grid.mark) for column in further}, table.index
+        {headers[column]: with_decimal_points(headers[column], names(table[column]), grid.mark) for column in further},
+        table.index,
     )
     rows = {
         n: {role: as_text(row[column]) for role, column in roles.items()} for n, row in table.astype(object).iterrows()
@@ -90,7 +91,7 @@ def samples(grid: Grid, default: Calibration) -> Iterator[Sample]:
     rows = {number: row for number, row in rows.items() if any(row.values())}
     if not rows:
         raise InputError("this sample sheet lists no files. Add one row per file.")
-    if for_design := [name for name in variables if name.lower() != PHASES]:
+    if for_design := [name for name in variables if name.lower() not in (PHASES, TOWARDS)]:
         grid.log.note(f"These columns of the sample sheet are used only by a design: {listing(for_design, 10)}.")
     needed = ["file", *(name for name in GROUPS if any(row.get(name) for row in rows.values()))]
     for number, row in rows.items():

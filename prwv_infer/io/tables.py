@@ -100,11 +100,11 @@ class Table:
         columns = [*(pair for block in blocks for pair in block.items()), *twins]
         is_text = {role: role in ("track", *GROUPS, *plan.layout.text) for role in plan.roles}
         self._used = {column for _, column in columns}
-        further = [] if plan.blocks else self._further()
+        further, measures = ([], []) if plan.blocks else (self._further(), self._measures())
         data = grid.load(
             start,
             self._width,
-            numeric=[column for role, column in columns if not is_text[role]],
+            numeric=[*(column for role, column in columns if not is_text[role]), *set(measures) - set(further)],
             text=[*(column for role, column in columns if is_text[role]), *further],
         )
         if data.empty:
@@ -123,6 +123,7 @@ class Table:
             self._data, number = reshaping.without_headings(parts[0], headings)
             self.block = pd.Categorical.from_codes(number - 1, [str(k + 1) for k in range(number.max(initial=1))])
         self._further_data = data[further].reindex(self._data.index) if further else data[[]]
+        self._measured = data[measures].reindex(self._data.index) if measures else data[[]]
 
     def _cells(self, column: int) -> list[str]:
         return [row[column] for row in self.grid.head[self._start :] if row[column:]]
@@ -131,6 +132,13 @@ class Table:
         """Unused columns that are named like movies, or whose first cells repeat, as a variable's do."""
         spare = {k: self._cells(k) for k, header in enumerate(self.plan.headers) if header and k not in self._used}
         return [k for k, cells in spare.items() if self._movie_rank(k) is not None or 2 * len(set(cells)) <= len(cells)]
+
+    def _measures(self) -> list[int]:
+        """Unused columns that start with numbers, as a feature of the cells does."""
+        roles = self.plan.layout.candidates([parse_header(header)[0] for header in self.plan.headers]).values()
+        taken = self._used.union(*roles)
+        spare = {k: self._cells(k) for k, header in enumerate(self.plan.headers) if header and k not in taken}
+        return [k for k, cells in spare.items() if 2 * sum(map(values.looks_numeric, cells[:50])) > len(cells[:50])]
 
     def _movie_rank(self, column: int) -> int | None:
         key = parse_header(self.plan.headers[column])[0]
@@ -150,7 +158,7 @@ class Table:
         roles = self.plan.layout.candidates([parse_header(header)[0] for header in headers])
         found = self._further_names | {self.plan.roles[name]: self.names(name) for name in GROUPS if name in self}
         return {
-            values.unguarded(headers[column]): variables.with_decimal_points(names, self.grid.mark)
+            values.unguarded(headers[column]): variables.with_decimal_points(headers[column], names, self.grid.mark)
             for column, names in sorted(found.items())
             if headers[column] and not any(column in columns for columns in roles.values())
         }
@@ -232,6 +240,10 @@ class Table:
             time_unit=self.units.get("t"),
             groups={name: labels for name in GROUPS if name in self and len((labels := self.names(name)).categories)},
             variables=self._variables(),
+            features={
+                values.unguarded(self.plan.headers[column]): variables.as_numbers(cells, self.grid.mark)
+                for column, cells in self._measured.items()
+            },
             columns={role: self.headers[role] for role in ROLES if role in self},
             log=self.grid.log,
         )

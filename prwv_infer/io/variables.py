@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from prwv_infer.arrays import IntArray
+from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.io.headers import parse_header
 from prwv_infer.io.merged import FILE_NAMES
 from prwv_infer.io.points import Cells, Log, listing
@@ -25,11 +25,12 @@ _UNIT_OF_WORK = (
 )
 _MOST_LEVELS = 12
 PHASES = "phases"  # The variable that lists the phases of a track's movie, as in `before=0,after=60min`.
+TOWARDS = "towards"  # The variable that states the target of a track's movie, as in `x=1340`.
 
 
-def with_decimal_points(column: pd.Categorical, mark: str | None) -> pd.Categorical:
-    """The names as they are, but for numbers with a decimal comma."""
-    if mark != ",":
+def with_decimal_points(header: str, column: pd.Categorical, mark: str | None) -> pd.Categorical:
+    """The names as they are, but for numbers with a decimal comma. In a target, a comma parts x from y."""
+    if mark != "," or short_name(header).lower() == TOWARDS:
         return column
     numbers = {text: parse_number(text, ",") for text in column.categories if "," in text and looks_numeric(text)}
     renamed = {text: f"{number:.15g}" for text, number in numbers.items() if number is not None}
@@ -45,6 +46,31 @@ def by_track(columns: Mapping[str, pd.Categorical], cell: IntArray) -> pd.DataFr
         if np.all((column.codes == codes[cell]) | (column.codes < 0)):
             table[name] = np.array([*column.categories, ""], dtype=object)[codes]
     return table
+
+
+def as_numbers(column: pd.Series, mark: str | None) -> FloatArray:
+    """A further column, with NaN for all that is no number. It may never be used, so nothing in it is refused."""
+    if column.dtype.kind not in "iuf":
+        codes, texts = pd.factorize(column.astype(str))
+        column = pd.Series(np.array([*(parse_number(text, mark or ".") for text in texts), None], dtype=float)[codes])
+    numbers = column.to_numpy(dtype=float, na_value=np.nan)
+    return np.where(np.abs(numbers) < 1e100, numbers, np.nan)
+
+
+def means_by_track(columns: Mapping[str, FloatArray], cell: IntArray) -> pd.DataFrame:
+    """The mean of each column along each track."""
+    return pd.DataFrame(columns, index=range(len(cell))).groupby(cell).mean().reindex(range(cell.max() + 1))
+
+
+def of_cells(features: Any) -> pd.DataFrame | None:
+    """The columns in which tracks differ."""
+    features = features.loc[:, features.max() > features.min()]
+    return features if features.shape[1] else None
+
+
+def states_targets(column: pd.Series) -> bool:
+    """Whether a column named `TOWARDS` holds targets, and not the levels of a factor."""
+    return any(re.match(r"(?i)\s*(gap\s*$|[xy]\s*=|[(\[]?[-+.\d]+[,; ]+[-+.\d])", text) for text in column.unique())
 
 
 def _lists_phases(name: str, column: pd.Series) -> bool:
@@ -74,12 +100,14 @@ def with_phases(cells: Cells, log: Log) -> Cells:
 def of_experiment(table: Any) -> pd.DataFrame | None:
     """The columns that divide the tracks into groups, as opposed to those with one value or a value for each track.
 
-    A list of phases is kept even if all the movies share it.
+    A list of phases and a target are kept even if all the movies share them.
     """
     table = table.fillna("").astype(str)
-    table = table.rename(columns=lambda name: PHASES if _lists_phases(name, table[name]) else name)
-    listed = np.array([_lists_phases(name, table[name]) for name in table], dtype=bool)
-    table = table.loc[:, table.nunique().between(2, len(table) / 2) | listed]
+    special = {name: PHASES for name in table if _lists_phases(name, table[name])}
+    special |= {name: TOWARDS for name in table if short_name(name).lower() == TOWARDS and states_targets(table[name])}
+    table = table.loc[:, table.nunique().between(2, len(table) / 2) | table.columns.isin(special)].rename(
+        columns=special
+    )
     return table if table.shape[1] else None
 
 
@@ -93,7 +121,7 @@ def suggestion(tracks: Tracks) -> str:
     if tracks.variables is None:
         return ""
     movie, names = tracks.movies()[0], []
-    for name, column in tracks.variables.drop(columns=PHASES, errors="ignore").items():
+    for name, column in tracks.variables.drop(columns=[PHASES, TOWARDS], errors="ignore").items():
         key = parse_header(short_name(name))[0]
         if re.fullmatch(_DOSE, key) and column.nunique() > 3:
             option = shlex.quote(short_name(name))

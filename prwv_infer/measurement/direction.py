@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from prwv_infer.arrays import BoolArray, FloatArray
+from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.findings import Finding
 from prwv_infer.measurement.measuring import groups_of
 from prwv_infer.measurement.quantities import VELOCITIES
@@ -31,9 +31,9 @@ class Heading:
         whole: The velocity of the condition, which is `clear` if it is beyond doubt and large enough to matter.
     """
 
-    def __init__(self, tracks: Tracks, stage: Stage, stuck: BoolArray) -> None:
+    def __init__(self, tracks: Tracks, stage: Stage, stuck: BoolArray, tiles: IntArray | None) -> None:
         self.tracks, self.stage, self.stuck, everyone = tracks, stage, stuck, np.ones(len(tracks), dtype=bool)
-        self.step, self._mean = Scales.of(tracks).step, direction.MeanVelocity(tracks, stage)
+        self.step, self._mean = Scales.of(tracks).step, direction.MeanVelocity(tracks, stage, tiles)
         found = direction.against_stuck(stage.tracks, stuck, everyone)
         # Movies without stuck cells would be left out, and the rest could then not speak for the condition.
         self.creep = found.stage if found and found.others >= _ANCHORED * (~stuck).sum() else None
@@ -60,16 +60,16 @@ class Heading:
     def _matters(self, found: Velocity, level: float = direction.ALPHA) -> bool:
         return bool(found.p < level and np.linalg.norm(found.value) * self.tracks.interval > _LEAST_DRIFT * self.step)
 
-    def values(self, condition: str | None, towards: FloatArray | None) -> list[Value]:
+    def values(self, condition: str | None, stimulus: FloatArray | None) -> list[Value]:
         """The velocity along each axis, in the condition and in each of its dishes."""
         values = []
         for group, rows in groups_of(condition, self.tracks):
             own = self.velocity(np.bincount(rows, minlength=len(self.tracks)) > 0)
-            for axis, (value, low, high) in own.along(towards).items():
+            for axis, (value, low, high) in own.along(stimulus).items():
                 values.append(Value(group, VELOCITIES[axis].name, len(rows), value, low, high, (high - low) / 3.92))
         return values
 
-    def direction(self, towards: FloatArray | None, speed: float) -> Direction:
+    def direction(self, stimulus: FloatArray | None, speed: float) -> Direction:
         """What there is to say of the direction, given the measured speed."""
         tracks, vector, unit = self.tracks, self.whole.value, "/".join(self.tracks.units)
         share = alike = None
@@ -81,15 +81,15 @@ class Heading:
             share = min(float(np.linalg.norm(vector)) / speed, 1.0)
             along = self.whole.along(vector if tracks.dims > 1 else 90 - 90 * np.sign(vector))["along"]
             found = [Finding("direction", "present", True, vector=vector, along=along, share=share, unit=unit)]
-            if towards is not None:
-                found.append(Finding("components", axes=self.whole.along(towards), unit=unit))
+            if stimulus is not None:
+                found.append(Finding("components", axes=self.whole.along(stimulus), unit=unit))
             alike, spread, *_ = direction.response_spread(self.stage.tracks.select(~self.stuck), vector)
             if alike is not None:
                 found.append(Finding("response", "", alike, spread=spread, unit=unit))
         if self.creep and (self.clear or self.creeps):
             found.append(Finding("creep", "", self.creeps, size=float(np.linalg.norm(self.creep.value)), unit=unit))
         axes, measures = (
-            tuple(self.whole.along(towards)),
-            direction.chemotaxis(tracks, towards).reset_index().to_dict("records"),
+            tuple(self.whole.along(stimulus)),
+            direction.chemotaxis(tracks, stimulus).reset_index().to_dict("records"),
         )
         return Direction(self.clear, float(self.whole.p), axes, share, alike, tuple(measures), tuple(found))

@@ -7,6 +7,7 @@ import numpy as np
 from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.measurement.direction import Heading
 from prwv_infer.statistics import direction, grid
+from prwv_infer.statistics.assay import NO_ASSAY, Assay
 from prwv_infer.statistics.measures import net_moves
 from prwv_infer.statistics.stage import Stage, stage_motion
 from prwv_infer.statistics.turning import Circling, circling
@@ -16,8 +17,8 @@ from prwv_infer.tracks import Tracks
 class Inspection:
     """The `tracks` of a condition, with the `cell`, `duration`, `step` and `length` of each of their steps."""
 
-    def __init__(self, tracks: Tracks) -> None:
-        self.tracks, self.movie = tracks, tracks.movies()[0]
+    def __init__(self, tracks: Tracks, assay: Assay = NO_ASSAY) -> None:
+        self.tracks, self.movie, self.assay, self.tiles = tracks, tracks.movies()[0], assay, assay.tiles(tracks)
         self.cell, self.duration, self.step = tracks.steps()
         self.length = np.sqrt(np.einsum("ij,ij->i", self.step, self.step))
         # Pairs of successive steps that last equally long.
@@ -26,7 +27,7 @@ class Inspection:
     @cached_property
     def stage(self) -> Stage:
         """The offsets that the cells of each movie share."""
-        return stage_motion(self.tracks)
+        return stage_motion(self.tracks, tiles=self.tiles)
 
     @cached_property
     def stuck(self) -> BoolArray:
@@ -36,7 +37,7 @@ class Inspection:
     @cached_property
     def heading(self) -> Heading | None:
         """The cells' direction, unless no position ever changes."""
-        return Heading(self.tracks, self.stage, self.stuck) if self.length.any() else None
+        return Heading(self.tracks, self.stage, self.stuck, self.tiles) if self.length.any() else None
 
     @cached_property
     def pitch(self) -> float | None:

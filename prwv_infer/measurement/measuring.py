@@ -1,6 +1,6 @@
 """Measuring every quantity in every condition and dish, over one interval and one window of lags."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from prwv_infer.io.units import duration
 from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.measurement.values import Condition, Group, Measurement, Value
 from prwv_infer.statistics import persistence, subsets
+from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.moves import Moves
 from prwv_infer.statistics.persistence import FIRST_LAG, LEAST_LAST_LAG, Lags, chosen_lags
-from prwv_infer.statistics.resampling import RESAMPLES, Estimate, resampled
+from prwv_infer.statistics.resampling import RESAMPLES, Estimate, by_tile, resampled
 from prwv_infer.tracks import Tracks
 
 # Cells that get less than this many steps away by the last lag only wobble. A walk with no persistence gets √lag.
@@ -23,7 +24,7 @@ _STILL = 1.2
 type Sums = dict[str, FloatArray]  # By quantity, a row for each cell.
 
 
-def lags_for(tracks: Tracks, conditions: Sequence[Tracks], interval: Any, window: Any) -> Lags:
+def lags_for(tracks: Tracks, conditions: Sequence[tuple[Tracks, Assay]], interval: Any, window: Any) -> Lags:
     """The interval and the window of an experiment, as they were given or else as its tracks suggest."""
     unit = tracks.units.time
     step = subsets.shared_interval(tracks, None if interval is None else duration("interval", interval, unit))
@@ -42,9 +43,10 @@ def lags_for(tracks: Tracks, conditions: Sequence[Tracks], interval: Any, window
     return Lags(step, first, last)
 
 
-def sums_of(moves: Moves, positions: FloatArray, lags: Lags) -> Sums:
-    """The sums of every quantity, for any positions on the times of the `moves`."""
-    return {name: each.sums(moves, positions, lags) for name, each in QUANTITIES.items() if each.sums}
+def sums_of(moves: Moves, positions: FloatArray, lags: Lags, names: Iterable[str] = QUANTITIES) -> Sums:
+    """The sums of every quantity that applies, for any positions on the times of the `moves`."""
+    named = (QUANTITIES[name] for name in names)
+    return {each.name: each.sums(moves, positions, lags) for each in named if each.sums and each.applies(moves)}
 
 
 def plain_values(sums: Sums, lags: Lags) -> dict[str, float]:
@@ -53,30 +55,38 @@ def plain_values(sums: Sums, lags: Lags) -> dict[str, float]:
     return {name: float(QUANTITIES[name].value(own, lags)[0]) for name, own in totals.items()}
 
 
-class Resampled:
-    """The `estimates` of some cells, with intervals from resampling them. The same cells always give the same ones."""
+def widening(times: FloatArray) -> float:
+    """Resampling few cells understates their scatter, so it is widened to Student's, for so many of equal weight."""
+    cells = times.sum() ** 2 / (times @ times or np.nan)
+    return special.stdtrit(cells - 1, 0.975) / 1.96 * np.sqrt(cells / (cells - 1)) if cells > 1.5 else np.nan
 
-    def __init__(self, sums: Sums, lags: Lags) -> None:
-        parts, times = [QUANTITIES[name].weighted(own) for name, own in sums.items()], sums["speed"][:, 1]
-        table = np.hstack(parts)
-        rows = np.vstack([table.sum(axis=0), resampled(table, RESAMPLES, np.random.default_rng(0))])
-        self.totals = dict(zip(sums, np.hsplit(rows, np.cumsum([part.shape[1] for part in parts])), strict=False))
-        # Resampling few cells understates their scatter, so it is widened to Student's, for so many of equal weight.
-        cells = times.sum() ** 2 / (times @ times or np.nan)
-        self.widening = (
-            special.stdtrit(cells - 1, 0.975) / 1.96 * np.sqrt(cells / (cells - 1)) if cells > 1.5 else np.nan
-        )
+
+class Resampled:
+    """The `estimates` of the cells in some `rows`, with intervals from resampling them or else their `tiles`.
+
+    The same cells always give the same ones.
+    """
+
+    def __init__(
+        self, sums: Sums, lags: Lags, rows: IntArray | slice = slice(None), tiles: IntArray | None = None
+    ) -> None:
+        parts = [QUANTITIES[name].weighted(own[rows]) for name, own in sums.items()]
+        tiles = None if tiles is None else tiles[rows]
+        table, times = by_tile(np.hstack(parts), tiles), by_tile(sums["speed"][rows, 1], tiles)
+        totals = np.vstack([table.sum(axis=0), resampled(table, RESAMPLES, np.random.default_rng(0))])
+        self.totals = dict(zip(sums, np.hsplit(totals, np.cumsum([part.shape[1] for part in parts])), strict=False))
+        self.widening = widening(times)
         found = self.estimates = {
             name: Estimate.of(QUANTITIES[name].value(own, lags), self.widening, QUANTITIES[name].scale == "ratio")
             for name, own in self.totals.items()
         }
         step = found["speed"].value * lags.interval
         self.still = bool(lags.last >= LEAST_LAST_LAG and (step == 0 or found["displacement"].high < _STILL * step))
-        if self.still:  # What is left of their motion is sampling error.
-            found["corrected_speed"] = Estimate(np.nan)
         for name, own in self.totals.items():
-            if judge := QUANTITIES[name].resolved:
-                found[name] = Estimate(np.nan) if self.still else judge(found[name], own, self.widening, lags)
+            if self.still and QUANTITIES[name].of_motion:  # What is left of their motion is sampling error.
+                found[name] = Estimate(np.nan)
+            elif judge := QUANTITIES[name].resolved:
+                found[name] = judge(found[name], own, self.widening, lags)
 
 
 def groups_of(condition: str | None, tracks: Tracks) -> Iterator[tuple[Group, IntArray]]:
@@ -95,13 +105,13 @@ def measure(conditions: Mapping[str | None, Moves], lags: Lags) -> tuple[Measure
     for name, moves in conditions.items():
         tracks = moves.tracks
         sums = sums_of(moves, tracks.positions, lags)
-        whole = Resampled(sums, lags)
+        whole = Resampled(sums, lags, tiles=moves.tiles)
         for group, rows in groups_of(name, tracks):
-            part = whole if len(rows) == len(tracks) else Resampled({key: x[rows] for key, x in sums.items()}, lags)
+            part = whole if len(rows) == len(tracks) else Resampled(sums, lags, rows, moves.tiles)
             values += [Value(group, key, len(rows), *map(float, each)) for key, each in part.estimates.items()]
         decay = whole.estimates["persistence"].value
         curve = persistence.autocorrelation(whole.totals["persistence"], whole.widening, decay, lags)
-        found.append(Condition(name, len(tracks), whole.still, curve))
+        found.append(Condition(name, len(tracks), whole.still, curve, tile=moves.assay.tile))
         own.append({key: QUANTITIES[key].value(x, lags) for key, x in sums.items() if QUANTITIES[key].per_cell})
     cells = pd.concat([moves.tracks.labels for moves in conditions.values()], ignore_index=True)
     cells = cells.assign(**{key: np.concatenate([each[key] for each in own]) for key in own[0]})

@@ -12,15 +12,15 @@ from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.errors import InputError
 from prwv_infer.io.units import duration
 from prwv_infer.io.variables import PHASES
-from prwv_infer.measurement.course import names_and_axes
+from prwv_infer.measurement.inspection import Inspection
 from prwv_infer.measurement.measuring import Resampled, Sums, groups_of, measure, sums_of
-from prwv_infer.measurement.quantities import QUANTITIES
+from prwv_infer.measurement.quantities import QUANTITIES, VELOCITIES
 from prwv_infer.measurement.values import Group, Measurement, Value
 from prwv_infer.statistics.direction import Velocity
 from prwv_infer.statistics.measures import net_moves
 from prwv_infer.statistics.moves import Moves
 from prwv_infer.statistics.persistence import LEAST_LAST_LAG, Lags
-from prwv_infer.statistics.resampling import Estimate
+from prwv_infer.statistics.resampling import Estimate, by_tile
 from prwv_infer.statistics.subsets import between
 from prwv_infer.tracks import Tracks
 
@@ -108,10 +108,12 @@ class Part(NamedTuple):
     sums: Sums
     net: FloatArray
     durations: FloatArray
+    tiles: IntArray | None
 
     @classmethod
-    def of(cls, tracks: Tracks, schedule: Schedule, phase: int, lags: Lags, moving: BoolArray) -> "Part":
-        """As in a whole movie, only the cells that are `moving` count towards a velocity."""
+    def of(cls, seen: Inspection, schedule: Schedule, phase: int, lags: Lags) -> "Part":
+        """As in a whole movie, only the cells that are not stuck count towards a velocity."""
+        tracks, moving = seen.tracks, ~seen.stuck | seen.stuck.all()
         cut, rows = schedule.cut(tracks, phase)
 
         def spread(values: FloatArray) -> FloatArray:
@@ -119,35 +121,39 @@ class Part(NamedTuple):
             found[rows] = values
             return found
 
-        moves = Moves(cut, lags.interval, lags.drawn)
+        moves = Moves(cut, lags.interval, lags.drawn, seen.assay)
         sums = {name: spread(own) for name, own in sums_of(moves, cut.positions, lags).items()}
-        return cls(moves, sums, spread(net_moves(cut)) * moving[:, None], spread(cut.durations) * moving)
+        return cls(moves, sums, spread(net_moves(cut)) * moving[:, None], spread(cut.durations) * moving, seen.tiles)
 
     @property
     def seen(self) -> BoolArray:
         """Which cells take a step."""
         return self.sums["speed"][:, 1] > 0
 
+    def travelled(self, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The net moves and the durations of some cells, or of their tiles."""
+        tiles = None if self.tiles is None else self.tiles[rows]
+        return by_tile(self.net[rows], tiles), by_tile(self.durations[rows], tiles)
+
 
 type Parts = Mapping[str | None, Part]
 
 
 def measured_in(
-    conditions: Mapping[str | None, Tracks], parts: Parts, lags: Lags, towards: FloatArray | None
+    conditions: Mapping[str | None, Tracks], parts: Parts, lags: Lags, stimulus: FloatArray | None
 ) -> Measurement:
     """Every quantity and velocity of one phase, in all the cells that are seen in it."""
     found, velocities = measure({name: part.moves for name, part in parts.items()}, lags)[0], list[Value]()
     for name, part in parts.items():
         for group, rows in groups_of(name, conditions[name]):
             if len(own := rows[part.durations[rows] > 0]):
-                velocities += _velocities(group, len(own), Velocity.of(part.net[own], part.durations[own]), towards)
+                velocities += _velocities(group, len(own), Velocity.of(*part.travelled(own)), stimulus)
     return replace(found, values=(*found.values, *velocities))
 
 
-def _velocities(group: Group, cells: int, found: Velocity, towards: FloatArray | None) -> Iterator[Value]:
-    names = names_and_axes(towards, len(found.value))[0][1:]
-    for name, (value, low, high) in zip(names, found.along(towards).values(), strict=True):
-        yield Value(group, name, cells, value, low, high, (high - low) / 3.92)
+def _velocities(group: Group, cells: int, found: Velocity, stimulus: FloatArray | None) -> Iterator[Value]:
+    for axis, (value, low, high) in found.along(stimulus).items():
+        yield Value(group, VELOCITIES[axis].name, cells, value, low, high, (high - low) / 3.92)
 
 
 def are_followed(conditions: Mapping[str | None, Tracks], first: Parts, later: Parts) -> bool:
@@ -160,7 +166,7 @@ def are_followed(conditions: Mapping[str | None, Tracks], first: Parts, later: P
 
 
 def changes(
-    conditions: Mapping[str | None, Tracks], first: Parts, later: Parts, lags: Lags, towards: FloatArray | None
+    conditions: Mapping[str | None, Tracks], first: Parts, later: Parts, lags: Lags, stimulus: FloatArray | None
 ) -> Iterator[Value]:
     """Each group's ratio or difference between two phases. Cells are resampled for both at once, which pairs them.
 
@@ -171,15 +177,18 @@ def changes(
         pair = first[name], later[name]
         for group, rows in groups_of(name, tracks):
             own = rows[counted(*(part.seen[rows] for part in pair))]
-            before, after = (Resampled({key: x[own] for key, x in part.sums.items()}, lags) for part in pair)
+            before, after = (Resampled(part.sums, lags, own, part.tiles) for part in pair)
             for key in before.totals:
                 quantity, found = QUANTITIES[key], Estimate(np.nan)
-                if all(each.estimates[key].value > 0 for each in (before, after)):
+                if all(
+                    each.estimates[key].value > (0 if quantity.scale == "ratio" else -np.inf)
+                    for each in (before, after)
+                ):
                     old, new = (quantity.value(each.totals[key], lags) for each in (before, after))
                     with np.errstate(all="ignore"):
                         change = np.nan_to_num(new / old, posinf=0) if quantity.scale == "ratio" else new - old
                     found = Estimate.of(change, np.fmax(before.widening, after.widening), quantity.scale == "ratio")
                 yield Value(group, key, len(own), *map(float, found))
             if all(part.durations[own].any() for part in pair):
-                change_of_velocity = Velocity.change(*((part.net[own], part.durations[own]) for part in pair))
-                yield from _velocities(group, len(own), change_of_velocity, towards)
+                change_of_velocity = Velocity.change(*(part.travelled(own) for part in pair))
+                yield from _velocities(group, len(own), change_of_velocity, stimulus)

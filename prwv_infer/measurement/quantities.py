@@ -1,12 +1,15 @@
 """The measured quantities. Each is defined only here: tables, effects, figures and methods loop over these."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from prwv_infer.arrays import FloatArray
-from prwv_infer.statistics import persistence
+from prwv_infer.errors import InputError
+from prwv_infer.statistics import axes, neighbours, paths, persistence
+from prwv_infer.statistics.direction import axes_of
 from prwv_infer.statistics.moves import Moves
 from prwv_infer.statistics.pairs import ratio
 from prwv_infer.statistics.persistence import Lags
@@ -28,10 +31,15 @@ class Quantity:
         unit: With a place for the units of `space` and `time`.
         definition: What it is, for the methods, with a place for the words that say what it is measured `over`.
         sums: A row for each cell, from the moves, the positions and the lags. Velocities have a route of their own.
+        applies: Whether these moves have it at all.
         value: Of each row of summed `sums`. By default it is the first column over the second.
         lags: Its first and last lag, in intervals. `over` puts them into words.
         scale: Whether an effect on it is a `ratio` or a `difference`.
-        leads: Whether the answer tells of it. The others stand in a table further down, and make no hit in a screen.
+        large: A large difference in it. For a velocity, that comes from the cells' speed.
+        leads: Whether the answer tells of it by default. The others stand in a table further down, and make no hit in a
+            screen.
+        optional: Whether a dish with no value is left out of its effects. Otherwise its condition has none.
+        of_motion: Whether cells that only wobble have none.
         per_cell: Whether a single cell's value means anything.
         weighted: The `sums` of a group of cells, weighted for that group.
         resolved: The estimate if the data resolve it, and else a bound, given the resampled totals and their widening.
@@ -45,11 +53,15 @@ class Quantity:
     unit: str
     definition: str = ""
     sums: Callable[[Moves, FloatArray, Lags], FloatArray] | None = None
+    applies: Callable[[Moves], bool] = lambda moves: True
     value: Callable[[FloatArray, Lags], FloatArray] = _quotient
     lags: Callable[[Lags], tuple[int, int]] = lambda lags: (1, 1)
     over: str = "over {last}"
     scale: str = "ratio"
+    large: float | None = 1
     leads: bool = True
+    optional: bool = False
+    of_motion: bool = False
     per_cell: bool = True
     weighted: Callable[[FloatArray], FloatArray] = lambda sums: sums
     resolved: Callable[[Estimate, FloatArray, float, Lags], Estimate] | None = None
@@ -67,6 +79,15 @@ class Quantity:
         return first, last
 
 
+def _speed(moves: Moves, positions: FloatArray, lags: Lags) -> FloatArray:
+    return np.column_stack([moves.by_cell(moves.lengths(positions, 1)), moves.by_cell(moves.step_times)])
+
+
+def _advance(moves: Moves, positions: FloatArray, per: FloatArray) -> FloatArray:
+    advance, weight = moves.advances(positions)
+    return np.column_stack([moves.by_cell(weight * advance), moves.by_cell(weight * per)])
+
+
 def _step_products(moves: Moves, positions: FloatArray, lags: Lags) -> FloatArray:
     steps = moves.over(positions, 1)
     return np.column_stack([*moves.products(steps, 0), *moves.products(steps, 1), moves.by_cell(moves.elapsed)])
@@ -79,15 +100,14 @@ def _corrected_speed(totals: FloatArray, lags: Lags) -> FloatArray:
     return np.sqrt(np.where(motion > 0, motion, np.nan)) * ratio(steps, time)
 
 
+_further = partial(Quantity, scale="difference", leads=False, optional=True)
 _MEASURED = (
     Quantity(
         "speed",
         "speed",
         "{space}/{time}",
         "the mean distance moved {over} divided by that time",
-        lambda moves, positions, lags: np.column_stack(
-            [moves.by_cell(moves.lengths(positions, 1)), moves.by_cell(moves.step_times)]
-        ),
+        _speed,
         fitted="mean_speed",
         tolerance=1.1,
     ),
@@ -98,10 +118,11 @@ _MEASURED = (
         "the decay time of an exponential fitted to the velocity autocorrelation {over}, after motion common to the "
         "cells of a movie had been subtracted, and with unusually fast cells down-weighted",
         persistence.sums,
-        persistence.decay_time,
+        value=persistence.decay_time,
         lags=lambda lags: (lags.first, lags.last),
         over="over lags of {first} to {last}",
         per_cell=False,
+        of_motion=True,
         weighted=persistence.weighted,
         resolved=persistence.resolved,
         searched=lambda lags: lags.searched,
@@ -128,8 +149,81 @@ _MEASURED = (
         "the root mean square speed {over} with localisation error removed, √((C₀ + 2C₁)/3) divided by that time, "
         "where C₀ is the mean squared step and C₁ the mean dot product of successive steps",
         _step_products,
-        _corrected_speed,
+        value=_corrected_speed,
         leads=False,
+        of_motion=True,
+        per_cell=False,
+    ),
+    _further(
+        "velocity_towards",
+        "velocity towards the target",
+        "{space}/{time}",
+        "the total advance towards it divided by the total time, with the two sides of a line counting equally",
+        lambda moves, positions, lags: _advance(moves, positions, moves.step_times),
+        applies=lambda moves: bool(moves.assay.targets),
+        over="",
+        large=None,
+    ),
+    _further(
+        "forward_index",
+        "forward index",
+        "",
+        "the total advance towards the target, or else the stimulus, divided by the total length of the steps {over}",
+        lambda moves, positions, lags: _advance(moves, positions, moves.lengths(positions, 1)),
+        applies=lambda moves: bool(moves.assay.targets) or moves.assay.stimulus is not None,
+        large=0.5,
+    ),
+    _further(
+        "straightness",
+        "straightness",
+        "",
+        "the mean ratio of net distance to path length {over}",
+        paths.straightness,
+        lags=lambda lags: (lags.last, lags.last),
+        over="in {last}",
+        scale="ratio",
+        per_cell=False,  # The table of cells has that of the whole track under this name.
+    ),
+    _further("turning", "turning", "deg", "the mean angle between successive steps {over}", paths.turning, large=45),
+    _further(
+        "motile_share",
+        "share that moves",
+        "",
+        f"the share of the cells whose mean distance moved {{over}} is more than {paths.AWAY} times their mean step",
+        paths.motile,
+        lags=lambda lags: (lags.last, lags.last),
+        over="in {last}",
+        resolved=paths.share_of,
+    ),
+    _further(
+        "motile_speed",
+        "speed of moving cells",
+        "{space}/{time}",
+        "the speed {over} of those cells alone",
+        lambda moves, positions, lags: _speed(moves, positions, lags) * paths.motile(moves, positions, lags)[:, :1],
+        scale="ratio",
+        of_motion=True,
+        per_cell=False,
+    ),
+    _further(
+        "alignment",
+        "alignment",
+        "",
+        "the mean of cos 2θ for steps {over}, where θ is the angle in the x-y plane to the stimulus, or else to the "
+        "axis of the other cells in the movie",
+        lambda moves, positions, lags: axes.alignment(moves, positions, moves.assay.stimulus),
+        applies=lambda moves: moves.tracks.dims > 1,
+        large=0.5,
+        per_cell=False,
+    ),
+    _further(
+        "neighbour_correlation",
+        "correlation of neighbours",
+        "",
+        "the mean cosine between the steps {over} of a cell and its nearest neighbour, less that between any two cells "
+        "of the frame, after shared motion had been subtracted",
+        lambda moves, positions, lags: neighbours.sums(moves, positions),
+        large=0.3,
         per_cell=False,
     ),
 )
@@ -140,14 +234,33 @@ _AXES = {axis: f"along {axis}" for axis in "xyz"} | {
 }
 QUANTITIES = {each.name: each for each in _MEASURED}
 VELOCITIES = {
-    axis: Quantity(f"velocity_{axis}", f"velocity {words}", "{space}/{time}", over="", scale="difference")
+    axis: Quantity(
+        f"velocity_{axis}",
+        f"velocity {words}",
+        "{space}/{time}",
+        over="",
+        scale="difference",
+        large=None,
+        optional=True,
+    )
     for axis, words in _AXES.items()
 }
 
 
-def leads(name: str) -> bool:
-    """Whether the answer may tell of a quantity. A velocity and a fitted value do not count as further ones."""
-    return name not in QUANTITIES or QUANTITIES[name].leads
+def chosen_quantities(given: str | Sequence[str] | None, moves: Moves | None = None) -> tuple[str, ...]:
+    """Those that were `given` to lead, of the ones that any `moves` have. With a target, its velocity leads unasked."""
+    known = [name for name, each in QUANTITIES.items() if moves is None or each.applies(moves)]
+    if given is None:
+        usual = (name for name in known if QUANTITIES[name].leads)
+        return ("velocity_towards", *usual) if moves and moves.assay.targets else ()
+    along = VELOCITIES if moves is None else axes_of(moves.assay.stimulus, moves.tracks.dims)[0]
+    known += [VELOCITIES[axis].name for axis in along]
+    listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
+    names = tuple(dict.fromkeys(str(name).strip().lower().replace(" ", "_") for name in listed)) or ("",)
+    for name in (name for name in names if name not in known):
+        hint = " Some others need --towards or --direction." if moves else ""
+        raise InputError(f'There is no quantity "{name}" to lead. Choose from {", ".join(known)}.{hint}')
+    return names
 
 
 def defined(name: str) -> Quantity:

@@ -8,12 +8,11 @@ from scipy import special
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.findings import UNKNOWN, Interval
-from prwv_infer.measurement.course import names_and_axes
+from prwv_infer.measurement.course import binned
 from prwv_infer.measurement.phases import Schedule
-from prwv_infer.statistics.course import Binned
 from prwv_infer.statistics.moves import Moves
 from prwv_infer.statistics.pairs import ratio
-from prwv_infer.statistics.resampling import resampled
+from prwv_infer.statistics.resampling import by_tile, resampled
 
 _BASELINE = 1 / 3  # The last part of the phase before, which sets the level that the response starts from.
 _MOST_BINS, _HALF_TIMES, _RESAMPLES = 100, 160, 500
@@ -47,12 +46,9 @@ class Response:
         return self.after + (self.before - self.after) * 0.5 ** ((times - self.start) / self.half_time.median)
 
 
-def responses(
-    condition: str | None, moves: Moves, positions: FloatArray, schedule: Schedule, towards: FloatArray | None
-) -> Iterator[Response]:
+def responses(condition: str | None, moves: Moves, positions: FloatArray, schedule: Schedule) -> Iterator[Response]:
     """Those of speed and of each velocity to each switch. The intervals come from resampling the cells."""
     tracks, interval = moves.tracks, moves.interval
-    names, axes = names_and_axes(towards, tracks.dims)
     bounds = np.column_stack([np.maximum(schedule.starts, tracks.t.min()), np.full(len(tracks), tracks.t.max())])
     for phase, name in list(enumerate(schedule.names))[1:]:
         earlier, start, end = bounds[:, phase - 1 : phase + 2].T
@@ -62,7 +58,8 @@ def responses(
         # The bins are single intervals at first, and widen where the curve is flatter.
         steps = np.unique(np.geomspace(1, np.ceil(length / interval - 1e-6), _MOST_BINS).round())
         edges = np.concatenate([[-baseline.max(), 0], interval * steps])
-        time, sums = Binned.of(moves, positions, since, edges).turned(axes)
+        names, steps_by_time = binned(moves, positions, since, edges)
+        time, sums = (by_tile(each, moves.tiles) for each in steps_by_time)
         when = (float(start[0]), float(end[0])) if np.ptp(start) == np.ptp(end) == 0 else (np.nan, np.nan)
         for column, quantity in enumerate(names):
             yield Response(condition, name, quantity, *_approach(time, sums[..., column], edges[1:], interval), *when)

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from prwv_infer.findings import Finding
-from prwv_infer.measurement.quantities import QUANTITIES
+from prwv_infer.measurement.quantities import QUANTITIES, defined
+from prwv_infer.statistics.axes import Axis
 from prwv_infer.statistics.persistence import Lags
 from prwv_infer.tracks import Units
 
@@ -74,6 +75,7 @@ class Condition:
         still: Whether its cells only wobble, and get no further by the last lag than in one step.
         autocorrelation: By `lag`: `measured`, `low`, `high`, and within the window the `fitted` exponential.
         direction: None if no position ever changes.
+        tile: That of its `Assay`.
     """
 
     name: str | None
@@ -81,16 +83,22 @@ class Condition:
     still: bool
     autocorrelation: pd.DataFrame
     direction: Direction | None = None
+    axis: Axis | None = None
+    tile: float = 0
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """The `values` of each of the `conditions` and of each of its dishes, all over the same `lags`."""
+    """The `values` of each of the `conditions` and of each of its dishes, all over the same `lags`.
+
+    Any quantities that were `chosen` to lead the answer do so in that order.
+    """
 
     lags: Lags
     units: Units
     conditions: tuple[Condition, ...]
     values: tuple[Value, ...]
+    chosen: tuple[str, ...] = ()
 
     @cached_property
     def by_group(self) -> dict[Group, dict[str, Value]]:
@@ -118,8 +126,21 @@ class Measurement:
 
     @cached_property
     def quantities(self) -> list[str]:
-        """The `measured` ones that lead."""
-        return [name for name in self.measured if QUANTITIES[name].leads]
+        """The `measured` ones that lead. If only velocities were chosen, speed stands beside them."""
+        return [name for name in self.chosen or self.measured if name in QUANTITIES and self.leads(name)] or ["speed"]
+
+    @cached_property
+    def told(self) -> list[str]:
+        """The `quantities`, and any velocities that were chosen."""
+        return list(
+            dict.fromkeys(
+                [*(x for x in self.chosen if any(x in own for own in self.by_group.values())), *self.quantities]
+            )
+        )
+
+    def leads(self, name: str) -> bool:
+        """Whether the answer may tell of a quantity."""
+        return name in self.chosen if self.chosen else defined(name).leads
 
     @cached_property
     def measured(self) -> list[str]:

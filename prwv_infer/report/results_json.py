@@ -51,7 +51,8 @@ def content(results: Results, listed: Mapping[str, pd.DataFrame], files: Iterabl
             | {x: getattr(each, x)._asdict() for x in tables.CURVE}
             for each in results.study.responses
         ],
-        **{name: _rows(listed[name]) for name in ("time_course", "phase_effects")},
+        **{name: _rows(listed[name]) for name in ("time_course", "phase_effects", "profiles")},
+        "targets": [{"movie": name, **each._asdict()} for name, each in results.targets.items()],
         "responses": [
             {name: getattr(each, name) for name in ("condition", "phase", "quantity", "outcome")}
             | {"resolved": each.outcome == "resolved", "half_time": each.half_time._asdict()}
@@ -107,6 +108,7 @@ def _measurement(results: Results, measured: Measurement) -> dict[str, Any]:
     conditions = [
         {"condition": each.name, "cells": each.cells, "still": each.still}
         | {"has_direction": bool(each.direction and each.direction.clear), **_direction(results, each.name)}
+        | {"axis": each.axis and each.axis._asdict(), "tile": each.tile or None}
         | {"autocorrelation": columns_of(each.autocorrelation)}
         for each in measured.conditions
     ]

@@ -4,20 +4,23 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from prwv_infer.assessment.theory import MSD_TOLERANCE
+from prwv_infer.designs.table import Effect
 from prwv_infer.findings import Affects
 from prwv_infer.inference.autocorrelation.posterior import CLEAR_CHI_SQUARED
 from prwv_infer.inference.autocorrelation.shape import REJECTED
-from prwv_infer.measurement.quantities import QUANTITIES, leads
+from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.report import tables
-from prwv_infer.report.figures import course, curves, designs, forest, paths, superplots, two_models
+from prwv_infer.report.figures import course, curves, designs, forest, paths, space, superplots, two_models
 from prwv_infer.report.figures.gallery import Gallery, Picture, file_name
 from prwv_infer.report.sentences import answer, cautions, direction, methods, overview, theory
+from prwv_infer.report.sentences import space as space_words
 from prwv_infer.results.folder import Saved
 from prwv_infer.results.whole import Results
 
 type Values = dict[str, Any] | None
 MOST_WARNINGS = 3
 _MOST_MARKS = 40  # Of movies or conditions, in the figures that must show them all.
+_MOST_MAPS = 3  # Where no flow was named or found.
 _MISSES = ("not_reproduced", "msd_missed", "checks_failed", "dishes_misfit")
 _OF_TRACKS = ("duration", "path_length", "net_displacement", "path_speed", "straightness", "msd_exponent")
 
@@ -34,6 +37,8 @@ def leading_figure(results: Results) -> str:
     """The name of the figure on the first screen."""
     if results.phases:
         return "phases"
+    if results.targets and results.maps and not results.asked:
+        return "target"
     if results.measurement:
         return "effects" if results.asked else "autocorrelation"
     if forest.fitted(results.effects, results.fits.changes):
@@ -51,6 +56,8 @@ def first_screen(results: Results, picture: Picture | None) -> dict[str, Any]:
 def _answer(results: Results, gallery: Gallery, folder: Saved) -> Values:
     if results.phases:
         gallery.compose("phases", course.figure, results, True)
+    if leading_figure(results) == "target":
+        gallery.compose("target", space.maps, results, 1)
     if results.asked and (chart := results.study.chart):
         gallery.compose("effects", designs.leading, chart, results.units)
     elif results.asked:
@@ -75,7 +82,12 @@ def _effects(results: Results, gallery: Gallery, folder: Saved) -> Values:
     if (chart := results.study.chart) is None or not results.asked:
         return None
     picture = gallery.compose("paper", designs.for_paper, chart, results.measurement, paper=True)
-    return {"picture": picture, "told": answer.findings(results)}
+    return {"picture": picture, "told": answer.findings(results), "effects": _not_further(results)}
+
+
+def _not_further(results: Results) -> list[Effect]:
+    assert results.measurement is not None
+    return [x for x in results.asked if x.quantity not in QUANTITIES or x.quantity in results.measurement.quantities]
 
 
 def _quantities(results: Results, gallery: Gallery, folder: Saved) -> Values:
@@ -83,10 +95,12 @@ def _quantities(results: Results, gallery: Gallery, folder: Saved) -> Values:
         return None
     in_full = results.phases or overview.first_table(results).left_out
     return {
-        "pooled": overview.measured_values(results.measurement, results.measurement.measured),
+        "pooled": overview.measured_values(results.measurement),
+        "further": overview.further(results, results.measurement),
         "superplot": gallery.compose("measured", superplots.measured, results, paper=True),
         "autocorrelation": gallery.compose("autocorrelation", curves.autocorrelation, results),
-        "effects": [] if results.study.chart else [x for x in results.asked if in_full or not leads(x.quantity)],
+        "effects": _not_further(results) if in_full and not results.study.chart else [],
+        "first": leading_figure(results),
     }
 
 
@@ -104,6 +118,22 @@ def _tracks(results: Results, gallery: Gallery, folder: Saved) -> Values:
     groups = cells.filter(_OF_TRACKS).groupby(cells.get("condition", [""] * len(cells)), sort=False)
     low, middle, high = (groups.quantile(level) for level in (0.25, 0.5, 0.75))
     return {"pictures": pictures, "low": low.to_numpy(), "middle": middle, "high": high.to_numpy()}
+
+
+def _space(results: Results, gallery: Gallery, folder: Saved) -> Values:
+    if (measured := results.measurement) is None or results.profiles is None:
+        return None
+    flows = results.targets or any(each.code == "flow_varies" for each in results.diagnostics)
+    unit, most = results.units.space, len(results.maps) if flows else _MOST_MAPS
+    targets = [(x.movie, results.targets[x.movie]) for x in results.maps if x.movie in results.targets]
+    if len(set(results.targets.values())) == 1:
+        targets = [("", targets[0][1])] if targets else []
+    told = [f"The target{f' of {name}' if name else ''} is {space_words.target(x, unit)}." for name, x in targets]
+    return {
+        "told": list(filter(None, [*told, space_words.aligned(measured), space_words.together(measured)])),
+        "maps": gallery.compose("flow", space.maps, results, most) if results.maps else None,
+        "profiles": None if results.profiles.empty else gallery.compose("profiles", space.profiles, results),
+    }
 
 
 def _direction(results: Results, gallery: Gallery, folder: Saved) -> Values:
@@ -196,6 +226,7 @@ SECTIONS = [
     Section("quantities", "Measured", _quantities),
     Section("tracks", "Tracks", _tracks),
     Section("time", "Time", _time),
+    Section("space", "Space", _space),
     Section("direction", "Direction", _direction),
     Section("theory", "PRW or PRW-V?", _theory),
     Section("fitted", "Fitted", _fitted),

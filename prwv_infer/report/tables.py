@@ -12,7 +12,7 @@ from prwv_infer.designs.effects import Study
 from prwv_infer.designs.table import Effect, tabulated
 from prwv_infer.findings import Interval
 from prwv_infer.inference.autocorrelation.posterior import FitTest
-from prwv_infer.measurement import course, movies
+from prwv_infer.measurement import course, movies, space
 from prwv_infer.measurement.quantities import QUANTITIES, VELOCITIES, defined
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.model import QUANTITIES as FITTED
@@ -66,6 +66,7 @@ def every(results: Results, tracks: Tracks | None) -> dict[str, pd.DataFrame]:
         "time_course": pd.DataFrame(columns=course.COLUMNS) if results.course is None else results.course,
         "phase_effects": phase_effects(results.phases),
         "responses": responses(results),
+        "profiles": pd.DataFrame(columns=space.COLUMNS) if results.profiles is None else results.profiles,
     }
 
 

@@ -39,6 +39,11 @@ class Recipe:
     selection: tuple[Finding, ...] = ()
     corrected: Finding | None = None
 
+    @property
+    def about_shared(self) -> bool:
+        """Whether motion of the cells' own was taken away, so that fitted speed is less than their whole speed."""
+        return not {"shared", "flow"}.isdisjoint(self.corrections)
+
 
 @dataclass(frozen=True)
 class FitSummary:

@@ -13,8 +13,10 @@ from prwv_infer.designs.table import Effect
 from prwv_infer.findings import Diagnostic
 from prwv_infer.measurement.curves import Curves
 from prwv_infer.measurement.response import Response
+from prwv_infer.measurement.space import Map
 from prwv_infer.measurement.values import Direction, Measurement
 from prwv_infer.results.fits import Fits
+from prwv_infer.statistics.targets import Target
 from prwv_infer.tracks import Units
 
 
@@ -60,6 +62,8 @@ class Results:
         curves: For each condition, in the `order` of the figures.
         theory: PRW and PRW-V on the autocorrelation of each condition whose cells move.
         course: The time course, with the `COLUMNS` of `measurement.course`.
+        targets: That of each movie, by its name.
+        profiles: Motion against distance, with the `COLUMNS` of `measurement.space`.
     """
 
     units: Units
@@ -76,6 +80,9 @@ class Results:
     course: pd.DataFrame | None = None
     phases: tuple[Phase, ...] = ()
     responses: tuple[Response, ...] = ()
+    targets: dict[str, Target] = field(default_factory=dict)
+    maps: tuple[Map, ...] = ()
+    profiles: pd.DataFrame | None = None
 
     @cached_property
     def conditions(self) -> list[str | None]:

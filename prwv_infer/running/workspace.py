@@ -11,7 +11,7 @@ from prwv_infer.running.folder import Folder, file_stem
 TABLES = (
     *("measured", "effects", "headline", "parameters", "cells", "cell_msd", "movies", "comparison", "contrasts"),
     *("replicates", "direction", "directed_contrasts", "dose_response", "diagnostics", "theory"),
-    *("time_course", "phase_effects", "responses"),
+    *("time_course", "phase_effects", "responses", "profiles"),
 )
 RESULTS = ("results.json", STATE, *(f"{name}.csv" for name in TABLES), "tables.xlsx", "report.html", "figures")
 CONTRAST = "fits/contrast.json"

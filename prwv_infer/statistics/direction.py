@@ -15,10 +15,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from prwv_infer.arrays import BoolArray, FloatArray
+from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.errors import InputError, require_count
 from prwv_infer.statistics.measures import net_moves, path_lengths
 from prwv_infer.statistics.pairs import ratio
+from prwv_infer.statistics.resampling import by_tile
 from prwv_infer.statistics.stage import Stage, frame_numbers
 from prwv_infer.tracks import Tracks
 
@@ -68,8 +69,9 @@ class Velocity(NamedTuple):
     cells: float
 
     @classmethod
-    def of(cls, net: FloatArray, durations: FloatArray) -> "Velocity":
-        """Total displacement over total time. Its error comes from the scatter of whole tracks."""
+    def of(cls, net: FloatArray, durations: FloatArray, tiles: IntArray | None = None) -> "Velocity":
+        """Total displacement over total time. Its error comes from the scatter of whole tracks, or of whole `tiles`."""
+        net, durations = by_tile(net, tiles), by_tile(durations, tiles)
         share, value = durations / durations.sum(), net.sum(axis=0) / durations.sum()
         if len(net) < _LEAST_CELLS:
             return cls(value, np.full((len(value), len(value)), np.nan), np.nan)
@@ -110,7 +112,8 @@ class MeanVelocity:
     It holds for these movies, not for new ones, and a steady drift of the stage counts too: see `against_stuck`.
     """
 
-    def __init__(self, tracks: Tracks, stage: Stage) -> None:
+    def __init__(self, tracks: Tracks, stage: Stage, tiles: IntArray | None = None) -> None:
+        self._tiles = tiles
         self._net, self._durations, self._movie = net_moves(tracks), tracks.durations, tracks.movies()[0]
         self._unsteady = {i: each for i, each in enumerate(stage.movies) if each.shake.any() or each.wander.any()}
         self._ends = np.zeros((2, len(tracks)), dtype=np.int64)  # Each track's first frame and its last.
@@ -119,7 +122,8 @@ class MeanVelocity:
             self._ends[:, own] = frame_numbers(part)[[part.offsets[:-1], part.offsets[1:] - 1]]
 
     def __call__(self, cells: BoolArray) -> Velocity:
-        mean, variance = Velocity.of(self._net[cells], self._durations[cells]), np.zeros(self._net.shape[1])
+        tiles = None if self._tiles is None else self._tiles[cells]
+        mean, variance = Velocity.of(self._net[cells], self._durations[cells], tiles), np.zeros(self._net.shape[1])
         for index in self._unsteady.keys() & set(self._movie[cells].tolist()):
             first, last = self._ends[:, cells & (self._movie == index)]
             # A frame's offset counts once for each track that ends in it, and against each that starts in it.

@@ -1,12 +1,15 @@
 """The moves of each cell over one interval, and the sums by cell that the measured quantities are made from."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import BoolArray, FloatArray, IntArray
+from prwv_infer.statistics import flow
+from prwv_infer.statistics.assay import NO_ASSAY, Assay
 from prwv_infer.statistics.direction import ALPHA, Velocity
 from prwv_infer.statistics.lags import frame_intervals
 from prwv_infer.statistics.measures import net_moves
@@ -24,9 +27,9 @@ class Moves:
     only nearly make up the interval, lengths are interpolated between the two nearest numbers of frames.
     """
 
-    def __init__(self, tracks: Tracks, interval: float, reach: int) -> None:
+    def __init__(self, tracks: Tracks, interval: float, reach: int, assay: Assay = NO_ASSAY) -> None:
         own, self.tracks, self._cell = frame_intervals(tracks), tracks, tracks.cell
-        self.interval, self.reach, self._own = interval, reach, own
+        self.interval, self.reach, self.assay, self._own = interval, reach, assay, own
         self._stride = np.maximum(np.round(interval / own), 1).astype(np.int64)[self._cell]
         # By cell, the interval over the duration of its steps.
         stretch = interval / own / np.maximum(np.round(interval / own), 1)
@@ -43,11 +46,23 @@ class Moves:
         self.elapsed = (tracks.t[self._end] - tracks.t) * self._stepped
 
     @cached_property
-    def _group(self) -> IntArray:
-        return _directed_groups(self.tracks)
+    def tiles(self) -> IntArray | None:
+        """Those of `Assay.tiles`."""
+        return self.assay.tiles(self.tracks)
 
     @cached_property
-    def _moment(self) -> IntArray:
+    def _carried(self) -> FloatArray | float:
+        return flow.carried(self.tracks, self.assay) if self.assay.targets else 0.0
+
+    @cached_property
+    def _group(self) -> IntArray:
+        tracks = self.tracks
+        return _directed_groups(
+            replace(tracks, positions=tracks.positions - self._carried) if self.assay.targets else tracks
+        )
+
+    @cached_property
+    def moment(self) -> IntArray:
         """A number that is shared by the points of one frame of one movie."""
         tracks, movie = self.tracks, self.tracks.movies()[0]
         opening = pd.Series(tracks.t[tracks.offsets[:-1]]).groupby(movie).transform("min").to_numpy()
@@ -57,7 +72,7 @@ class Moves:
     @cached_property
     def _company(self) -> FloatArray:
         """For each step, how many start in its frame."""
-        return np.bincount(self._moment, self._stepped)[self._moment] * self._stepped
+        return np.bincount(self.moment, self._stepped)[self.moment] * self._stepped
 
     @property
     def middles(self) -> FloatArray:
@@ -76,6 +91,24 @@ class Moves:
         """The move from each point over `lag` intervals; 0 if it has none."""
         later = self._later(lag)
         return (positions.take(later, axis=0) - positions) * (later >= 0)[:, None]
+
+    def next(self, values: FloatArray) -> FloatArray:
+        """For each point, the row of values one interval later; 0 if it has none."""
+        return values.take(self._end, axis=0) * self._stepped[:, None]
+
+    def ahead(self, values: FloatArray, lag: int) -> FloatArray:
+        """For each point, the sum of its row of values and of those at the following intervals, `lag` in all."""
+        line, found = self._line(values), np.zeros(values.shape)
+        for stride, cells in self._by_stride():
+            padded = np.pad(line, ((0, 0), (stride, -line.shape[1] % stride)))
+            sums = padded.reshape(len(line), -1, stride).cumsum(axis=1).reshape(len(line), -1)
+            frames = self._frame[rows := cells[self._cell]]
+            found[rows] = (sums[:, frames + lag * stride] - sums[:, frames]).T
+        return found
+
+    def advances(self, positions: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The `flow.advances` of the `steps`."""
+        return flow.advances(self.tracks, self.assay, self.steps(positions), self.step_times)
 
     def _around(self, lag: int) -> tuple[IntArray, IntArray, FloatArray]:
         """For each point, the rows just before and after `lag` intervals later, or -1, and the weight of the second."""
@@ -113,15 +146,16 @@ class Moves:
     def own_steps(self, positions: FloatArray) -> FloatArray:
         """The step from each point, less what its cell shares with others; 0 if it has none.
 
-        That is any clear mean velocity, and the mean step of its frame. A shaking stage would otherwise give all the
-        cells the same error, which resampling them cannot show.
+        That is the flow towards any target, any clear mean velocity, and the mean step of its frame. A shaking stage
+        would otherwise give all the cells the same error, which resampling them cannot show.
         """
+        positions = positions - self._carried
         steps = self.over(positions, 1) - self._velocities(positions) * self.elapsed[:, None]
         # In a plain mean, the course of a fast cell would be printed on all the slow ones.
         weights = (cell_weights(*self.products(steps, 0))[self._cell] * self._stepped)[:, None]
-        shares = weights / np.maximum(_totals(self._moment, weights), 1e-300)
+        shares = weights / np.maximum(_totals(self.moment, weights), 1e-300)
         # As with any sample's covariance, the factor restores the part of each cell that went with the mean.
-        residuals = (steps - _totals(self._moment, shares * steps)) / np.sqrt(np.maximum(1 - shares, 0.5))
+        residuals = (steps - _totals(self.moment, shares * steps)) / np.sqrt(np.maximum(1 - shares, 0.5))
         return np.where(self._company[:, None] >= _LEAST_COMPANY, residuals, steps)
 
     def _velocities(self, positions: FloatArray) -> FloatArray:
@@ -134,9 +168,10 @@ class Moves:
     def own_squares(self, lags: IntArray) -> FloatArray:
         """By cell and lag, the sums of the squares of the moves that its `own_steps` make up, and their numbers.
 
-        A move may reach across a gap, in which only the mean velocity is taken from it.
+        A move may reach across a gap, in which only the flow and the mean velocity are taken from it.
         """
-        own = self.tracks.positions - self._velocities(self.tracks.positions) * self.tracks.t[:, None]
+        own = self.tracks.positions - self._carried
+        own = own - self._velocities(own) * self.tracks.t[:, None]
         shared, found = self._line(self.over(own, 1) - self.recorded[0]), np.zeros((2, len(self.tracks), len(lags)))
         line, seen = self._line(own), self._row >= 0
         for stride, cells in self._by_stride():

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import FloatArray
+from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.moves import Moves, cell_weights
 from prwv_infer.statistics.pairs import ratio
 from prwv_infer.statistics.resampling import Estimate
@@ -40,15 +41,15 @@ class Lags(NamedTuple):
         return _SHORTEST_DECAY * self.interval, _LONGEST_DECAY * self.last * self.interval
 
 
-def chosen_lags(conditions: Sequence[Tracks], interval: float) -> Lags:
+def chosen_lags(conditions: Sequence[tuple[Tracks, Assay]], interval: float) -> Lags:
     """One window for all: up to where the smoothed curve has fallen to 1/e, but within a quarter of a typical track."""
-    spans = np.concatenate([tracks.durations for tracks in conditions]) / interval
+    spans = np.concatenate([tracks.durations for tracks, _ in conditions]) / interval
     # The shortest tracks allow less than the usual least, and a pair of steps needs one interval beyond its lag.
     least = int(np.clip(np.round(spans.max()) - 1, FIRST_LAG, LEAST_LAST_LAG))
     most = max(int(np.median(spans) / 4 + 1e-6), least)
     parts = []
-    for tracks in conditions:
-        moves = Moves(tracks, interval, most)
+    for tracks, assay in conditions:
+        moves = Moves(tracks, interval, most, assay)
         steps = moves.own_steps(tracks.positions)
         parts.append((moves, steps, cell_weights(*moves.products(steps, 0))))
     curve: list[float] = []

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prwv_infer.arrays import FloatArray
+from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.errors import require_count
 
 RESAMPLES = 1000
@@ -34,6 +34,14 @@ class Estimate(NamedTuple):
         draws = value * (others / middle) ** widening if ratio else value + widening * (others - middle)
         low, high = np.quantile(draws, [0.025, 0.975])
         return cls(value, low, high, (np.log(high / low) if ratio else high - low) / (2 * 1.96))
+
+
+def by_tile(sums: FloatArray, tiles: IntArray | None) -> FloatArray:
+    """The rows of the cells added up for each tile that has any, or as they are if there are no tiles."""
+    if tiles is None or not len(tiles):
+        return sums
+    order = np.argsort(tiles, kind="stable")
+    return np.add.reduceat(sums[order], np.flatnonzero(np.diff(tiles[order], prepend=-1)))
 
 
 def resampled(sums: FloatArray, resamples: int, rng: np.random.Generator) -> FloatArray:

@@ -73,17 +73,21 @@ class Stage(NamedTuple):
         return any(each.corrected.any() for each in self.movies)
 
 
-def stage_motion(tracks: Tracks, *, seed: int = 0) -> Stage:
-    """Test each movie for shared offsets, and take them away where they are clear and large enough to matter."""
+def stage_motion(tracks: Tracks, *, seed: int = 0, tiles: IntArray | None = None) -> Stage:
+    """Test each movie for shared offsets, and take them away where they are clear and large enough to matter.
+
+    Where neighbours move together, the offsets must be shared by different `tiles`.
+    """
     movie, names = tracks.movies()
     of_point, (offsets, flows), stage = movie[tracks.cell], np.zeros((2, *tracks.positions.shape)), Stage([], tracks)
     for index in range(len(names)):
         rng, steps = np.random.default_rng(seed), _Steps(tracks.select(movie == index) if names[1:] else tracks)
-        found, paths = _offsets(steps, rng, ALPHA / len(names))
+        units = np.arange(steps.cells) if tiles is None else pd.factorize(tiles[movie == index])[0]
+        found, paths = _offsets(steps, units, rng, ALPHA / len(names))
         if (smooth := np.array([_smooth_part(steps, path) for path in paths])).any():
             steps.moves -= np.diff(smooth)[:, steps.frame]
             flows[of_point == index] = smooth.T[steps.frames]
-            found, paths = _offsets(steps, rng, ALPHA / len(names))
+            found, paths = _offsets(steps, units, rng, ALPHA / len(names))
         offsets[of_point == index] = paths.T[steps.frames]
         stage.movies.append(found)
     if stage.found:
@@ -91,10 +95,10 @@ def stage_motion(tracks: Tracks, *, seed: int = 0) -> Stage:
     return stage._replace(settled=replace(tracks, positions=stage.tracks.positions - flows)) if flows.any() else stage
 
 
-def _offsets(steps: "_Steps", rng: np.random.Generator, level: float) -> tuple[Offsets, FloatArray]:
+def _offsets(steps: "_Steps", units: IntArray, rng: np.random.Generator, level: float) -> tuple[Offsets, FloatArray]:
     """Those of one movie, and by axis and frame the place that is to be taken away."""
     p, sizes, paths = (
-        _shared(steps, rng),
+        _shared(steps, units, rng),
         np.zeros((4, len(steps.moves))),
         np.zeros((len(steps.moves), steps.count + 1)),
     )
@@ -188,11 +192,11 @@ class _Steps:
         return weights / np.maximum(scale[self.cell], np.abs(found) / _CLIP)[:, None], steady
 
 
-def _shared(steps: _Steps, rng: np.random.Generator) -> float:
-    """Chance that independent cells agree this well in their innovations."""
+def _shared(steps: _Steps, units: IntArray, rng: np.random.Generator) -> float:
+    """Chance that the cells agree this well in their innovations, if those of different `units` are independent."""
     if np.count_nonzero(steps.counts) < 3:
         return 1.0
-    signs = rng.choice([-1.0, 1.0], (steps.cells, _FLIPS + 1))
+    signs = rng.choice([-1.0, 1.0], (units.max() + 1, _FLIPS + 1))[units]
     signs[:, 0] = 1
     power = np.zeros(_FLIPS + 1)
     for moves in steps.moves[np.ptp(steps.moves, axis=1) > 0]:
@@ -206,7 +210,7 @@ def _shared(steps: _Steps, rng: np.random.Generator) -> float:
     scores = (power - power[1:].mean()) / power[1:].std()
     shape = 4 / max(np.mean(scores[1:] ** 3), 1e-3) ** 2
     tail = special.gammaincc(shape, max(shape + scores[0] * np.sqrt(shape), 0))
-    return float(max(tail, 2.0 ** (1 - steps.cells)))
+    return float(max(tail, 2.0 ** -units.max()))
 
 
 def _estimate(steps: _Steps, moves: FloatArray, rng: np.random.Generator) -> tuple[FloatArray, tuple[float, ...]]:

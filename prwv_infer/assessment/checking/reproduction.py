@@ -20,9 +20,10 @@ def reproduction(fit: Fit, lags: Lags) -> list[dict[str, Any]]:
     """
     assert fit.tracks is not None
     moves, rng = Moves(fit.tracks, lags.interval, lags.last), np.random.default_rng([fit.run["seed"], 0x3EA5])
-    measured = Resampled(sums_of(moves, fit.tracks.positions, lags), lags).estimates
+    names = [name for name, each in QUANTITIES.items() if each.tolerance]
+    measured = Resampled(sums_of(moves, fit.tracks.positions, lags, names), lags).estimates
     experiments = simulated_positions(fit.tracks, fit._simulated, fit._parameter_sets(FEW_SIMULATIONS, rng), rng)
-    simulated = [plain_values(sums_of(moves, positions, lags), lags) for positions in experiments]
+    simulated = [plain_values(sums_of(moves, positions, lags, names), lags) for positions in experiments]
     rows = []
     for name, (value, *_) in measured.items():
         if (tolerance := QUANTITIES[name].tolerance) and np.isfinite(value):

@@ -28,9 +28,9 @@ def _mean_speed(median: Motion, found: Values) -> dict[str, Any]:
 
 def _any_angle(scales: Scales) -> Prior:
     """Half a turn, with its ends as far from the tracks' own axis as they can be."""
-    from prwv_infer.statistics.axes import preferred_axis
+    from prwv_infer.statistics.axes import mean_axis
 
-    middle = 90.0 if scales.tracks is None else preferred_axis(scales.tracks).angle
+    middle = 90.0 if scales.tracks is None else mean_axis(scales.tracks)
     return Prior("Uniform", lower=middle - 90, upper=middle + 90)
 
 

@@ -19,13 +19,17 @@ _PHASE_NAME: dict[str, Any] = {"fontsize": "small", "va": "bottom", "parse_math"
 
 
 def figure(figure: Figure, results: Results, brief: bool = False) -> style.Drawn:
-    """The speed, the velocity that changes most or else lies towards the stimulus, and unless `brief` the cells."""
+    """The speed, the velocity that changes most or else is the one asked for, and unless `brief` the cells."""
     assert results.course is not None
     pooled = results.course[results.course["replicate"].isna() & (results.course["quantity"] != "speed")]
     squares = (pooled["value"] ** 2 * pooled["cells"]).groupby(pooled["quantity"]).sum()
     names = [
         "speed",
-        "velocity_along" if results.study.stimulus else str(squares.idxmax()),
+        "velocity_towards"
+        if results.targets
+        else "velocity_along"
+        if results.study.stimulus
+        else str(squares.idxmax()),
         *([] if brief else ["cells"]),
     ]
     size = (6.0, 2.9) if brief else (style.PAGE_WIDTH, 2.4) if results.phases else (9.6, 2.9)

@@ -49,10 +49,14 @@ def for_paper(figure: Figure, chart: Chart, measured: Measurement) -> style.Draw
 
 
 def _caption(chart: Chart) -> str:
-    lines = {"dose": "Lines and bands are the log-logistic curve", "linear": "Lines and bands are the fit"}
+    mark = "a class of one dish's cells" if chart.axis == "feature" else "a dish"
+    lines = {"feature": "Lines and bands are the fit"} | {
+        "dose": "Lines and bands are the log-logistic curve",
+        "linear": "Lines and bands are the fit",
+    }
     days, held = _days(chart), "".join(f", at {name} {value:.3g}" for name, value in chart.held.items())
     return (
-        f"Each mark is a dish{', and its shape is its replicate' if 0 < len(days) <= len(_MARKERS) else ''}. "
+        f"Each mark is {mark}{', and its shape is its replicate' if 0 < len(days) <= len(_MARKERS) else ''}. "
         f"{lines.get(chart.axis, 'Black bars are the fit')} with its 95% interval"
         f"{' on the average of these days' if days else ''}{held}."
     )
@@ -116,9 +120,7 @@ def panel(ax: Axes, chart: Chart, quantity: str, units: Units, legend: bool = Tr
         style.scale_for(ax, "y", dishes["value"])
     else:
         ax.axhline(0, color=style.GREY, linewidth=0.6, zorder=0)
-    y = style.with_unit(
-        capitalised(own_quantity.title.replace(" the stimulus", " stimulus")), own_quantity.unit_in(units)
-    )
+    y = style.with_unit(capitalised(own_quantity.title.replace(" the ", " ")), own_quantity.unit_in(units))
     style.finish(ax, style.with_unit(chart.x, chart.unit), y)
     if legend and (handles := _handles(chart, replicates=not series)):
         style.legend(ax, "best", handles=handles)

@@ -59,7 +59,9 @@ def panels(
         label = f"× {style.printable(reference, 14)}"
         if own[0].scale != "ratio":
             label = f"Change ({printed_unit(unit)})" if (unit := defined(quantity).unit_in(units)) else "Change"
-        title = FITTED.get(quantity) or capitalised(defined(quantity).title).replace(" the stimulus", "\nthe stimulus")
+        title = FITTED.get(quantity) or capitalised(defined(quantity).title).replace(" the ", "\nthe ").replace(
+            " of ", " of\n"
+        )
         style.finish(ax, label, title=title)
     kind = "Fitted" if effects[0].fitted else "Measured"
     caption = f"{kind} effects against {reference} with 95% intervals, blue where these exclude no effect."

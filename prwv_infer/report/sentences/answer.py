@@ -7,7 +7,7 @@ import numpy as np
 from prwv_infer.designs.table import Effect
 from prwv_infer.measurement.quantities import QUANTITIES, defined
 from prwv_infer.measurement.values import Measurement
-from prwv_infer.report.sentences import sizes, theory, time
+from prwv_infer.report.sentences import sizes, space, theory, time
 from prwv_infer.report.sentences.wording import capitalised, first_few, listed, say
 from prwv_infer.results.fits import Fits, Verdict
 from prwv_infer.results.whole import Results
@@ -33,20 +33,27 @@ def findings(results: Results) -> list[str]:
         return time.findings(results)[:MOST_SENTENCES]
     moving = [each for each in fits.verdicts if not each.still]
     told = _measured(results, measured) if measured else list(_without_measurement(results))
+    aligned = []
+    if measured:
+        told.insert(1, "" if measured.leads("motile_share") and results.alone else space.motile(results, measured))
+        aligned = [] if measured.leads("alignment") and not results.alone else [space.aligned(measured)]
     if results.alone:
-        going = say(each.findings[0] for each in results.directions.values() if each.clear)
-        told = [*going, *told] if results.study.stimulus else [*told, *going]
+        # Beside a target, a mean velocity says nothing more, or else is the stage's.
+        going = say(each.findings[0] for each in results.directions.values() if each.clear and not results.targets)
+        told = [*going, *told, *aligned] if results.study.stimulus else [*told, *going, *aligned]
         told += [theory.sentence(results) or " ".join(theory.remarks(results))]
         for each in moving:
             told += [_differences(each), _fitted(fits, each) if measured else ""]
     else:
-        told += [theory.sentence(results), _counted(moving)]
+        told += [*aligned, theory.sentence(results), _counted(moving)]
     return list(filter(None, told))[:MOST_SENTENCES]
 
 
 def leading(results: Results) -> list[str]:
     """The quantities whose effects are told. A velocity is: that towards the stimulus, or else the most changed."""
     assert results.measurement is not None
+    if results.measurement.chosen:
+        return [x for x in results.measurement.told if any(each.quantity == x for each in results.asked)]
     velocities = [each for each in results.asked if each.quantity not in QUANTITIES and np.isfinite(each.low)]
     directed = sum(each.clear for each in results.directions.values())
     telling = directed > _BY_CHANCE * len(results.conditions) or (directed and any(each.clear for each in velocities))
@@ -66,7 +73,9 @@ def _measured(results: Results, measured: Measurement) -> list[str]:
     if study.chart:
         return [*still, *say(study.findings)]
     told: list[str] = []
-    for name in sorted(leading(results), key=lambda name: not (study.stimulus and name not in QUANTITIES)):
+    for name in sorted(
+        leading(results), key=lambda name: not (study.stimulus and name not in QUANTITIES and not measured.chosen)
+    ):
         rest = name == "speed" and bool(tracked)
         effects = [x for x in results.asked if x.quantity == name and not (rest and x.term in tracked)]
         if claims := "; it ".join(_claims(effects, results.units, rest)):
@@ -111,12 +120,12 @@ def _still(measured: Measurement) -> str:
 
 def _values(measured: Measurement) -> str:
     values, parts = measured.of(measured.conditions[0].name), list[str]()
-    for name in measured.quantities:
+    for name in measured.told:
         own = sizes.value(values[name], measured.units)
         if own.interval and not parts:
             own = own._replace(interval=f"95% interval {own.interval}")
-        parts.append(f"{defined(name).title} {sizes.over(name, measured)} is {own}")
-    return f"Measured {', '.join(parts[:-1])}, and {parts[-1]}."
+        parts.append(f"{defined(name).title} {sizes.over(name, measured)}".rstrip() + f" is {own}")
+    return f"Measured {', and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))}."
 
 
 def _claims(effects: Sequence[Effect], units: Units, rest: bool) -> Iterator[str]:
@@ -130,7 +139,7 @@ def _claims(effects: Sequence[Effect], units: Units, rest: bool) -> Iterator[str
     }
     for words, group in ((words, group) for words, group in groups.items() if group):
         if len(group) <= (_MOST_NAMED if group[0].clear else 1):
-            named = [f"{each.term} ({', '.join(filter(None, sizes.size(each, units)[:2]))})" for each in group]
+            named = [f"{each.term} {sizes.bracketed(each, units)}" for each in group]
             yield f"{words} in {listed(named)}"
             continue
         least, most = (sizes.size(end(group, key=lambda each: each.estimate), units).value for end in (min, max))
@@ -142,7 +151,7 @@ def _claims(effects: Sequence[Effect], units: Units, rest: bool) -> Iterator[str
         yield f"{words} in {where} (from {least} to {most})"
     if missing := [each.term for each in effects if np.isnan(each.estimate)]:
         where = f"{len(missing)} conditions" if missing[1:] else missing[0]
-        yield f"has no ratio in {where}, since it is not resolved in every dish"
+        yield f"has no {effects[0].scale} in {where}, since it is not resolved in every dish"
 
 
 def _differences(verdict: Verdict) -> str:
@@ -166,7 +175,7 @@ def _fitted(fits: Fits, verdict: Verdict) -> str:
     if not sound or "slow_persistence" in verdict.headline or fit.likelihood == "autocorrelation":
         return ""
     speed, own = verdict.headline["mean_speed"], verdict.headline["median_persistence"]
-    about = " about the motion that the cells share" if "shared" in fits.recipe.corrections else ""
+    about = " about the motion that the cells share" if fits.recipe.about_shared else ""
     return (
         "Free of the error of each position and of the frame interval, the fit to whole tracks gives a mean speed of "
         f"{estimate(**speed)}{about}, and the median cell a persistence of {number(own['median'])} {own['unit']} "

@@ -32,6 +32,12 @@ OF_TRACKS = {
         "Cut them alike with --start and --end.",
         "{details}",
     ),
+    "flow_varies": Entry(
+        "Velocity depends on position{where}, as when cells close a wound, and such a flow passes for persistence.",
+        "Name the wound or the source with --towards, as in --towards gap.",
+        "the cells {kind}",
+        "The maps show the flow. Only one towards or away from a point or a line can be taken out.",
+    ),
     "not_steady": Entry(
         "Motion changes during the movie{where}.",
         "Name the stretches with --phases, or leave out the first with --start.",
@@ -156,6 +162,10 @@ OF_DESIGN = {
     "cells_not_followed": Entry(
         'Too few cells are followed from the first phase into "{phase}", so its changes compare different cells.',
         "Check that the tracking does not favour other cells then.",
+    ),
+    "no_slope": Entry(
+        "Left out of the effects: {dishes}, since a slope needs nine cells that differ in the feature.",
+        "See whether the other terms hold without the feature.",
     ),
     "lone_cells": Entry("Left out of the measured ratios: {dishes}, since one cell cannot stand for a dish."),
     "few_cells": Entry(

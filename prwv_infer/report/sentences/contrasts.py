@@ -22,6 +22,8 @@ _SUBJECTS = {
     "typical_diffusion": "A typical cell's diffusion coefficient",
 }
 _CAVEATS = {
+    "feature": "Each cell counts with its mean of {name} along its track. The slope is taken within each dish, and any "
+    "other effect is for cells with the experiment's mean.",
     "model": "All the conditions were fitted with the {model} model.",
     "states": "With two states, the persistence that is compared is the integral of the velocity autocorrelation over "
     "both. It is neither state's own.",

@@ -8,7 +8,7 @@ import numpy as np
 from prwv_infer.designs.formula import Part, Term
 from prwv_infer.designs.table import Effect
 from prwv_infer.findings import Finding
-from prwv_infer.measurement.quantities import defined
+from prwv_infer.measurement.quantities import QUANTITIES, defined
 from prwv_infer.report.sentences.sizes import size, times
 from prwv_infer.report.sentences.wording import capitalised, first_few, listed, wording
 from prwv_infer.words import estimate
@@ -20,6 +20,7 @@ _UNRESOLVED = {
     "unsteady": "shows no steady trend with {dose}: it both rises and falls",
     "no plateau": "changes with {dose} but reaches no plateau, so it has no half dose",
     "saturated": "changes with {dose}, but the doses do not show where that begins, so it has no half dose",
+    "difference": "is compared by differences, so it has no curve against {dose}",
     "unmeasured": "is not resolved in every dish, so it has no curve",
 }
 
@@ -56,7 +57,11 @@ def _where(held: Sequence[Part]) -> str:
 
 def _told(found: Finding) -> list[Effect]:
     """Those with an estimate, the clear ones first. A velocity that is not clear is left to the table."""
-    known = (each for each in found.effects.values() if each.clear or (each.scale == "ratio" and each.low > 0))
+    known = (
+        x
+        for x in found.effects.values()
+        if x.clear or (x.quantity in QUANTITIES and x.low > (0 if x.scale == "ratio" else -np.inf))
+    )
     return sorted(known, key=lambda each: not each.clear)
 
 
@@ -122,13 +127,13 @@ def overall_speed(found: Finding) -> str:
 @wording
 def dose(found: Finding) -> str:
     own, unit = found.response, f" {found.unit}".rstrip()
-    name = f"{own.series}: measured {own.quantity}" if own.series else f"Measured {own.quantity}"
+    name = f"{f'{own.series}: measured' if own.series else 'Measured'} {defined(own.quantity).title}"
     if own.outcome == "resolved":
         return (
             f"{name} {'falls' if own.largest_ratio.median < 1 else 'rises'} with {found.dose} to a plateau at "
             f"{times(*own.largest_ratio)}, with a half dose of {estimate(*(*own.half_dose, found.unit))}."
         )
-    known = [f"{times(ratio)} at {at:g}" for at, ratio in found.ratios.items() if np.isfinite(ratio)]
+    known = [f"{size(x, found.units).value} at {at:g}" for at, x in found.effects.items() if np.isfinite(x.estimate)]
     ratios = f"; against {found.lowest:g}{unit} it is {first_few(known, _MOST_DOSES)}{unit}" if known else ""
     return f"{name} {_UNRESOLVED[found.outcome].format(dose=found.dose)}{ratios}."
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from prwv_infer.assessment.checking.kinds import BEYOND, UNDETERMINED
 from prwv_infer.findings import Finding
+from prwv_infer.measurement.quantities import defined
 from prwv_infer.report.sentences.contrasts import against
 from prwv_infer.report.sentences.sizes import size, times
 from prwv_infer.report.sentences.wording import first_few, listed, wording
@@ -27,11 +28,11 @@ def effect(found: Finding) -> str:
     changes = [
         f"{listed(names)} {'are' if names[1:] else 'is'} {side}"
         for side, rises in (("lower", False), ("higher", True))
-        if (names := [each.quantity for each in known if each.clear and each.rises == rises])
+        if (names := [defined(each.quantity).title for each in known if each.clear and each.rises == rises])
     ]
-    sizes = listed([f"{each.quantity} {size(each, found.units)}" for each in known])
+    sizes = listed([f"{defined(each.quantity).title} {size(each, found.units)}" for each in known])
     told = f"{', and '.join(changes) or 'no change is clear'}. Measured {sizes}." if known else "there is no ratio."
-    if not found.still and "persistence" not in {each.quantity for each in known}:
+    if not found.still and any(x.quantity == "persistence" and x not in known for x in found.effects):
         told += " Persistence is not resolved in every dish, so it has no ratio."
     return f"{against(found.match)}: {told}"
 

@@ -6,7 +6,7 @@ from prwv_infer.inference.autocorrelation.posterior import CLEAR_CHI_SQUARED
 from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.model import NAMED, PARAMETERS, TERMS, Model
-from prwv_infer.report.sentences import sizes, theory, time
+from prwv_infer.report.sentences import sizes, space, theory, time
 from prwv_infer.report.sentences.wording import capitalised, counted, listed
 from prwv_infer.results.fits import Fits
 from prwv_infer.results.whole import Results
@@ -92,9 +92,18 @@ def _data(results: Results) -> Iterator[str]:
 
 def _measured(results: Results, measured: Measurement) -> Iterator[str]:
     for each in map(QUANTITIES.__getitem__, measured.measured):
+        if each.optional and not measured.leads(each.name):
+            continue
         definition = each.definition.format(over=sizes.over(each.name, measured))
         yield f"{capitalised(each.title)} was defined as {definition}."
     yield "Confidence intervals (95%) were obtained by bootstrapping over cells."
+    yield from space.methods(results, measured)
+    if results.study.features:
+        yield (
+            f"Within each dish, cells were ranked by their mean {listed(results.study.features)} into up to six classes, "
+            "and a line was fitted to the values of the classes. Its slope, and its value at the experiment's mean, "
+            "were taken as those of the dish."
+        )
     if results.directions:
         yield (
             "Directed motion was measured as the total displacement of the motile cells divided by their total tracked "

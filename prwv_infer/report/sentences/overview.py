@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from prwv_infer.designs.formula import Term
-from prwv_infer.measurement.quantities import defined
+from prwv_infer.measurement.quantities import QUANTITIES, defined
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.report.sentences import answer, sizes, time
 from prwv_infer.report.sentences.designs import label
@@ -35,7 +35,7 @@ def first_table(results: Results) -> Table:
     elif results.phases:
         whole = _changes(results, measured)
     else:
-        whole = _effects(results, measured) if results.asked else measured_values(measured)
+        whole = _effects(results, measured, answer.leading(results)) if results.asked else measured_values(measured)
     return Table(whole.headings, whole.rows[:MOST_ROWS], len(whole.rows[MOST_ROWS:]))
 
 
@@ -50,15 +50,14 @@ def _counts(measured: Measurement) -> dict[str | None, list[Size]]:
     }
 
 
-def _effects(results: Results, measured: Measurement) -> Table:
+def _effects(results: Results, measured: Measurement, names: list[str]) -> Table:
     """Conditions stand under the reference's own values."""
-    study, names, counts = results.study, answer.leading(results), _counts(measured)
+    study, counts = results.study, _counts(measured)
     effects, rows = {(each.term, each.quantity): each for each in results.asked}, []
     if not study.chart:
-        own = [
-            Size(sizes.value(measured.of(study.reference)[name], results.units).value) for name in measured.quantities
-        ]
-        rows.append([*counts[study.reference], *own, *[Size("")] * (len(names) - len(own))])
+        values = measured.of(study.reference)
+        own = [Size(sizes.value(values[x], results.units).value if x in QUANTITIES else "") for x in names]
+        rows.append([*counts[study.reference], *own])
     for name in dict.fromkeys(name for name, _ in effects):
         term = study.terms.get(name, Term(name))
         own = [
@@ -66,6 +65,18 @@ def _effects(results: Results, measured: Measurement) -> Table:
         ]
         rows.append([*([Size(label(term))] if study.chart else counts[name]), *own])
     return Table(_headings(["Effect"] if study.chart else ["Condition", "Replicates", "Cells"], names, measured), rows)
+
+
+def further(results: Results, measured: Measurement) -> Table:
+    """The quantities that do not lead: each condition's values, and then the effects on them."""
+    names = [name for name in measured.measured if name not in measured.quantities]
+    rows = [[row[0], *row[3:]] for row in measured_values(measured, names).rows] if names else []
+    if results.asked and results.study.chart:
+        rows += _effects(results, measured, names).rows
+    elif results.asked:
+        against = f" against {results.study.reference}"
+        rows += [[Size(row[0].value + against), *row[3:]] for row in _effects(results, measured, names).rows[1:]]
+    return Table(_headings([""], names, measured), rows)
 
 
 def _changes(results: Results, measured: Measurement) -> Table:
@@ -126,7 +137,7 @@ def measured_values(measured: Measurement, names: list[str] | None = None) -> Ta
 def fitted_values(fits: Fits) -> Table:
     """Each condition's estimates under the headline model."""
     rows = [[Size(each.condition or "All"), *(_fitted(fits, each, name) for name in _FITTED)] for each in fits.verdicts]
-    about = "about the shared motion" if "shared" in fits.recipe.corrections else ""
+    about = "about the shared motion" if fits.recipe.about_shared else ""
     return Table([("Condition", ""), *((f"Fitted {name.replace('_', ' ')}", about) for name in _FITTED)], rows)
 
 

@@ -40,6 +40,11 @@ def size(effect: Effect, units: Units, step: float = 1) -> Size:
     return Size(f"{middle} {defined(effect.quantity).unit_in(units)}".rstrip(), f"{low} to {high}", effect.clear)
 
 
+def bracketed(effect: Effect, units: Units, step: float = 1) -> str:
+    """As in `(×0.80, 0.71 to 0.90)`."""
+    return f"({', '.join(filter(None, size(effect, units, step)[:2]))})"
+
+
 def value(found: Value, units: Units) -> Size:
     """A measured value or, if it is not resolved, what is known of it."""
     unit = defined(found.quantity).unit_in(units)

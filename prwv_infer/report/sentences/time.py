@@ -38,6 +38,8 @@ def common_stretch(found: Finding) -> str:
 def leading(results: Results) -> list[str]:
     """The quantities whose changes are told. A velocity is: that towards the stimulus, or else the clearest."""
     assert results.measurement is not None
+    if results.measurement.chosen:
+        return results.measurement.told
     scores = [
         (x.quantity == "velocity_along", abs(x.value) / x.error, x.quantity)
         for phase in results.phases
@@ -86,7 +88,7 @@ def _changed(effects: Sequence[Effect], names: list[str], results: Results) -> s
 
 
 def _size(effect: Effect, results: Results) -> str:
-    return f"({', '.join(filter(None, sizes.size(effect, results.units)[:2]))})"
+    return sizes.bracketed(effect, results.units)
 
 
 def half_time(found: Response, unit: str) -> sizes.Size:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from prwv_infer.findings import Finding
+from prwv_infer.report.sentences import space
 from prwv_infer.report.sentences.wording import wording
 from prwv_infer.words import estimate, fit_test_words, number
 
@@ -141,6 +142,9 @@ def states(found: Finding) -> str:
 
 @wording
 def axis(found: Finding) -> str:
+    if found.outcome in ("slight", "directed"):
+        why = "which is too little to matter" if found.outcome == "slight" else "but only since the cells go one way"
+        return f"The moves have an alignment of {space.alignment(found.seen)}, {why}."
     if not found.answer:
         return {
             "absent": "There is no sign of a preferred axis.",
@@ -150,8 +154,9 @@ def axis(found: Finding) -> str:
         }[found.outcome]
     kind = "Each cell has a preferred axis of its own"
     if found.outcome == "shared":
-        angle = found.rows["axis_angle"]["median"] if found.rows else found.seen.angle
-        kind = f"The cells share a preferred axis, at {round(angle) % 180}° from +x towards +y"
+        kind = f"The cells share {space.shared_axis(found.seen)}, with an alignment of {space.alignment(found.seen)}"
+        if not found.rows:
+            return f"{kind}. The estimates leave this axis out."
     if found.rows:
         row = found.rows["axis_ratio"]
         ratio = estimate(row["median"], row["low"], row["high"], "times")

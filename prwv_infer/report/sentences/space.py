@@ -1,0 +1,121 @@
+"""The words on targets, on alignment, on neighbours and on cells that do not move."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from prwv_infer.designs.formula import Term
+from prwv_infer.measurement.values import Measurement
+from prwv_infer.report.sentences import sizes
+from prwv_infer.report.sentences.designs import label
+from prwv_infer.report.sentences.wording import first_few
+from prwv_infer.results.whole import Results
+from prwv_infer.statistics.axes import Axis
+from prwv_infer.statistics.targets import Target
+from prwv_infer.words import number
+
+_LEAST_CHANGE, _MOST = 0.1, 0.5  # In the share that moves: a change that is told, and the share below which it is.
+_MOST_NAMED = 3
+
+
+def motile(results: Results, measured: Measurement) -> str:
+    """Whether a treatment stops cells or slows them, or else where most cells stay put. Empty if neither applies."""
+    effects = {(x.term, x.quantity): x for x in results.asked}
+    changed = [
+        x
+        for x in results.asked
+        if x.quantity == "motile_share" and x.clear and not {x.term, x.reference} & set(measured.still) - {None}
+        if abs(x.estimate) * results.study.terms.get(x.term, Term(x.term)).step >= _LEAST_CHANGE
+    ]
+    if not changed:
+        return _stay_put(measured)
+    share = max(changed, key=lambda x: x.strength)
+    term, speed = results.study.terms.get(share.term), effects[share.term, "motile_speed"]
+    share_size, speed_size = (sizes.bracketed(x, results.units, term.step if term else 1) for x in (share, speed))
+    way, pace = ("higher", "faster") if share.rises else ("lower", "slower")
+    rest = f"those that move are not clearly {pace} {speed_size}, so cells are {'set moving' if share.rises else 'stopped'}"
+    if speed.clear:
+        same = speed.rises == share.rises
+        rest = f"those that move are {'faster' if speed.rises else 'slower'}{' too' * same} {speed_size}"
+    where = (
+        f"{label(term)}: the share of cells that move is {way}"
+        if term
+        else f"The share of cells that move is {way} in {share.term}"
+    )
+    more = f"; the share also differs in {len(changed) - 1} more" if changed[1:] else ""
+    return f"{where} {share_size}{f', and {rest}' if np.isfinite(speed.estimate) else ''}{more}."
+
+
+def _stay_put(measured: Measurement) -> str:
+    shares = {x.name: measured.of(x.name).get("motile_share") for x in measured.conditions if not x.still}
+    if not (low := {name: own.value for name, own in shares.items() if own and own.high < _MOST}):
+        return ""
+    span = " to ".join(dict.fromkeys(f"{end(low.values()):.0%}" for end in (min, max)))
+    return f"Most cells{_where(list(low), measured)} stay put: only {span} do more than wobble."
+
+
+def _where(names: list[str | None], measured: Measurement) -> str:
+    if len(measured.conditions) == 1:
+        return ""
+    if len(names) == len(measured.conditions):
+        return " in every condition"
+    return f" in {len(names)} conditions" if names[_MOST_NAMED:] else f" in {first_few(map(str, names), _MOST_NAMED)}"
+
+
+def shared_axis(found: Axis) -> str:
+    """As in `a preferred axis, at 12° from +x towards +y`."""
+    where = f"at {round(found.angle) % 180}° from +x towards +y" if found.common else "which differs between movies"
+    return f"a preferred axis, {where}"
+
+
+def alignment(found: Axis) -> str:
+    """As in `0.46 (0.41 to 0.50)`."""
+    return "{:.2f} ({:.2f} to {:.2f})".format(*found.alignment).replace("-", "−")
+
+
+def aligned(measured: Measurement) -> str:
+    """Where the cells share an axis. Empty if they do nowhere."""
+    axes = {x.name: x.axis for x in measured.conditions if x.axis and x.axis.kind == "shared"}
+    if not axes:
+        return ""
+    first, *others = axes.values()
+    if not others:
+        return f"The cells{_where(list(axes), measured)} share {shared_axis(first)}, with an alignment of {alignment(first)}."
+    span = " to ".join(f"{end(x.alignment[0] for x in axes.values()):.2f}" for end in (min, max))
+    return f"The cells{_where(list(axes), measured)} share a preferred axis, with alignments from {span}."
+
+
+def together(measured: Measurement) -> str:
+    """Where neighbours move together. Empty if they do nowhere."""
+    if not (tiles := {x.name: x.tile for x in measured.conditions if x.tile}):
+        return ""
+    side = " to ".join(dict.fromkeys(number(end(tiles.values()), 2) for end in (min, max)))
+    return (
+        f"Neighbours moved together{_where(list(tiles), measured)}, so square tiles of {side} {measured.units.space} "
+        "were resampled there in place of cells."
+    )
+
+
+def target(found: Target, unit: str) -> str:
+    """As in `the line x = 1340 um`."""
+    if not found.normal:
+        return f"the point {', '.join(f'{x:.5g}' for x in found.point)} {unit}"
+    axis = int(np.abs(found.normal).argmax())
+    line = f"{'xy'[axis]} = {found.point[axis]:.4g} {unit}"
+    if abs(found.normal[axis]) < np.cos(np.radians(3)):
+        angle = np.degrees(np.arctan2(found.normal[0], -found.normal[1]))
+        line = f"through {found.point[0]:.4g}, {found.point[1]:.4g} {unit} at {round(angle) % 180}°"
+    return f"a gap of {found.width:.3g} {unit} along the line {line}" if found.width else f"the line {line}"
+
+
+def methods(results: Results, measured: Measurement) -> Iterator[str]:
+    """The targets and the tiles."""
+    if targets := list(dict.fromkeys(results.targets.values())):
+        which = "given for each movie" if targets[1:] else target(targets[0], results.units.space)
+        if all(each.width for each in targets):
+            which = "the middle of the widest band that was empty of cells at the start of each movie"
+        yield (
+            f"The target was {which}. The mean velocity towards it, as a function of the distance, was subtracted "
+            "before persistence was measured or fitted."
+        )
+    yield from filter(None, [together(measured)])

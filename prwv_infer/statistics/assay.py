@@ -1,0 +1,45 @@
+"""What is known of an experiment's layout in space, as the measured quantities need it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from prwv_infer.arrays import FloatArray, IntArray
+from prwv_infer.statistics.targets import Target
+from prwv_infer.tracks import Tracks
+
+
+class Assay(NamedTuple):
+    """That of one condition.
+
+    Attributes:
+        stimulus: Its direction, as a unit vector.
+        targets: That of each movie, by its name.
+        tile: Where neighbours move together, the side of the squares that are resampled in place of cells.
+    """
+
+    stimulus: FloatArray | None = None
+    targets: Mapping[str, Target] | None = None
+    tile: float = 0
+
+    def tiles(self, tracks: Tracks) -> IntArray | None:
+        """For each cell, the number of the tile that holds its mean position; None if cells count one by one."""
+        if not self.tile:
+            return None
+        centres = pd.DataFrame(np.add.reduceat(tracks.positions[:, :2], tracks.offsets[:-1]) / tracks.lengths[:, None])
+        places = (centres - centres.groupby(movie := tracks.movies()[0]).transform("min")) // self.tile
+        return places.groupby([movie, *places]).ngroup().to_numpy()
+
+    def bearings(self, tracks: Tracks) -> tuple[FloatArray, FloatArray]:
+        """For each point, the `Target.bearings` of its movie's target."""
+        assert self.targets
+        (movie, names), of_point = tracks.movies(), pd.Series(tracks.cell)
+        distance, heading = np.zeros(len(tracks.t)), np.zeros(tracks.positions.shape)
+        for index, rows in of_point.groupby(movie[tracks.cell]).indices.items():
+            distance[rows], heading[rows] = self.targets[names[index]].bearings(tracks.positions[rows])
+        return distance, heading
+
+
+NO_ASSAY = Assay()
