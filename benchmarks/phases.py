@@ -76,7 +76,7 @@ def one_steady(task):
 
     parts = experiment(task[1], dish)._by_condition()
     steps = {name: Moves(own, own.interval, 1) for name, own in parts.items()}
-    return any(not_steady(steps, {name: Inspection(own) for name, own in parts.items()}, None))
+    return any(not_steady(steps, {name: Inspection(own) for name, own in parts.items()}))
 
 
 def main():

@@ -114,8 +114,8 @@ class Experiment:
             lags = schedule.within(lags, tracks)
         if schedule and question.features:
             raise InputError(
-                f'"{question.features[0].name}" is averaged over each whole track, so it cannot explain a change between '
-                "phases. Leave it out of the design, or choose one phase with --start and --end."
+                f'"{question.features[0].name}" is averaged over each whole track, so it cannot explain a change '
+                "between phases. Leave it out of the design, or choose one phase with --start and --end."
             )
         steps = {name: space.with_tiles(Moves(part, lags.interval, 1, assay)) for name, part in parts.items()}
         chosen = chosen_quantities(options.quantities, next(iter(steps.values())))

@@ -28,7 +28,8 @@ class Chart:
 
     Attributes:
         x, unit: The variable that they are drawn against.
-        axis: `linear`, `dose`, `feature` if the marks are classes of a dish's cells, or else `levels`, which are then listed.
+        axis: `linear`, `dose`, `feature` if the marks are classes of a dish's cells, or else `levels`,
+            which are then listed.
         held: The values at which the other numbers are held.
         quantities: The most telling first.
     """

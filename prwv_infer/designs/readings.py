@@ -46,12 +46,13 @@ def of_slopes(
 def at_mean(quantities: Mapping[str, Readings], features: Sequence[Feature], slopes: Slopes) -> dict[str, Readings]:
     """Each dish's value for cells with the experiment's mean of every feature, by the dish's own slopes."""
     found = dict(quantities)
-    for feature in features:
+    for index, feature in enumerate(features):
         for name, steep in of_slopes(found, feature, slopes[feature.name]).items():
             readings: dict[Group, Reading | None] = {}
             for dish, slope in steep.readings.items():
-                if slope and (own := found[name].readings[dish]):
-                    way = (feature.mean - slopes[feature.name][dish].mean) / feature.sd
+                line = slopes[feature.name][dish]
+                if slope and (own := found[name].readings[dish] if index else line.levels[name]):
+                    way = (feature.mean - line.mean) / feature.sd
                     readings[dish] = Reading(own.value + way * slope.value, np.hypot(own.error, way * slope.error))
             found[name] = steep._replace(readings=readings)
     return found

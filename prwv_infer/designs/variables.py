@@ -109,7 +109,8 @@ def variable(tracks: Tracks, name: str) -> Variable:
     numeric = pd.to_numeric(text.drop_duplicates(), errors="coerce").notna().sum() > 1
     if (blank := (text == "") | (text.str.lower().isin(_NO_NUMBER) & numeric)).any():
         raise InputError(
-            f'"{header}" has no value for {blank.sum():,} tracks, such as {_where(tracks, blank)}. Fill it in on every row.'
+            f'"{header}" has no value for {blank.sum():,} tracks, such as {_where(tracks, blank)}. '
+            "Fill it in on every row."
         )
     return Variable(name, text, _unit(header))
 

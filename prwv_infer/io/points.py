@@ -120,8 +120,8 @@ class Points:
 class Cells:
     """Points in order of track and time. Unlike `Tracks`, a track may still be too short, or empty.
 
-    `cell` gives each point's row in `labels`, `variables` and `features`. `phase` is a column of that name which changes
-    along some track.
+    `cell` gives each point's row in `labels`, `variables` and `features`. `phase` is a column of that name which
+    changes along some track.
     """
 
     labels: pd.DataFrame

@@ -19,7 +19,7 @@ _CLASS, _CLASSES, _RESAMPLES = 10, (3, 6), 400
 
 
 class Feature(NamedTuple):
-    """A column of `Tracks.features` by the `name` that the user gave it, with its `mean` and `sd` over all the cells."""
+    """A column of `Tracks.features` by the `name` that the user gave it, with its `mean` and `sd` over all cells."""
 
     name: str
     header: str
@@ -33,11 +33,13 @@ class Slope(NamedTuple):
 
     Attributes:
         mean: That of the feature in this dish.
+        levels: By quantity, the line's value there.
         classes: The mean of the feature in each class of cells, as `x`, and a column for each quantity.
     """
 
     mean: float
     estimates: dict[str, Estimate]
+    levels: dict[str, Estimate]
     classes: pd.DataFrame
 
 
@@ -76,7 +78,7 @@ def _slope(sums: Sums, lags: Lags, x: FloatArray, tiles: IntArray | None) -> Slo
     rank = np.unique((pd.Series(x).rank().to_numpy() - 0.5) * count // len(x), return_inverse=True)[1]
     if not rank.any():
         return None
-    members, estimates = np.eye(rank.max() + 1)[rank], {}
+    members, estimates, levels = np.eye(rank.max() + 1)[rank], {}, {}
     classes = pd.DataFrame({"x": np.bincount(rank, x * times) / np.bincount(rank, times)})
     sizes = np.bincount(rank, times)
     centred = classes["x"].to_numpy() - np.average(x, weights=times)
@@ -90,4 +92,5 @@ def _slope(sums: Sums, lags: Lags, x: FloatArray, tiles: IntArray | None) -> Slo
         classes[name] = values[0]
         values = np.log(np.where(values > 0, values, np.nan)) if quantity.scale == "ratio" else values
         estimates[name] = Estimate.of(values @ (sizes * centred) / (sizes @ centred**2), wider, False)
-    return Slope(float(np.average(x, weights=times)), estimates, classes)
+        levels[name] = Estimate.of(values @ sizes / sizes.sum(), wider, False)
+    return Slope(float(np.average(x, weights=times)), estimates, levels, classes)

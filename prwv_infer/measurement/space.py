@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from prwv_infer.arrays import IntArray
 from prwv_infer.errors import InputError
 from prwv_infer.findings import Affects, Diagnostic
 from prwv_infer.io.variables import TOWARDS, states_targets
 from prwv_infer.statistics import flow, neighbours
+from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.axes import Axis, preferred_axis
 from prwv_infer.statistics.course import Binned
 from prwv_infer.statistics.direction import ALPHA
@@ -41,7 +43,7 @@ def targets(tracks: Tracks, given: Any) -> dict[str, Target]:
 
 def with_tiles(moves: Moves) -> Moves:
     """The moves of a condition, with tiles in their assay if its neighbours move together."""
-    tile = neighbours.tile(moves)
+    tile = neighbours.tile(moves, moves.recorded[0])
     return Moves(moves.tracks, moves.interval, moves.reach, moves.assay._replace(tile=tile)) if tile else moves
 
 
@@ -62,7 +64,7 @@ def flow_varies(conditions: Mapping[str | None, Moves]) -> Iterator[Diagnostic]:
     for name, moves in conditions.items():
         tracks, (products, pairs) = moves.tracks, moves.products(moves.recorded[0], 2)
         persistent = max(products.sum() / max(pairs.sum(), 1) / moves.interval**2, 0)
-        found = flow.gradients(tracks, moves.steps(tracks.positions), moves.step_times, moves.tiles)
+        found = flow.gradients(tracks, moves.steps(tracks.positions), moves.step_times, _passing_tiles(moves))
         for index, (present, first) in enumerate(found):
             clear = max(present.p, first.p) < ALPHA / (movies if index else len(conditions))
             agree = np.sum(present.matrix * first.matrix) > 0
@@ -71,10 +73,21 @@ def flow_varies(conditions: Mapping[str | None, Moves]) -> Iterator[Diagnostic]:
                 break
 
 
+def _passing_tiles(moves: Moves) -> IntArray | None:
+    """The tiles for what neighbours share besides each cell's steady velocity. A flow would itself make large ones."""
+    if moves.tiles is None:
+        return None
+    stepped = (moves.elapsed > 0)[:, None]
+    steps = moves.recorded[0] * stepped
+    steady = np.column_stack([moves.by_cell(axis) / np.maximum(moves.by_cell(stepped[:, 0]), 1) for axis in steps.T])
+    return Assay(tile=neighbours.tile(moves, steps - steady[moves.tracks.cell])).tiles(moves.tracks)
+
+
 def profiles(conditions: Mapping[str | None, Moves]) -> pd.DataFrame:
     """Motion against the distance from any target, and the correlation of neighbours against that between them."""
     parts = [
-        neighbours.curve(x).assign(condition=name, quantity="neighbour_correlation") for name, x in conditions.items()
+        neighbours.curve(x, x.recorded[0]).assign(condition=name, quantity="neighbour_correlation")
+        for name, x in conditions.items()
     ]
     distances = {name: np.abs(x.assay.bearings(x.tracks)[0]) for name, x in conditions.items() if x.assay.targets}
     edges = np.linspace(0, np.quantile(np.concatenate([[0], *distances.values()]), 0.99), _BANDS + 1)

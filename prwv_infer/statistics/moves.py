@@ -10,7 +10,7 @@ import pandas as pd
 from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.statistics import flow
 from prwv_infer.statistics.assay import NO_ASSAY, Assay
-from prwv_infer.statistics.direction import ALPHA, Velocity
+from prwv_infer.statistics.direction import ALPHA, Velocity, stuck_cells
 from prwv_infer.statistics.lags import frame_intervals
 from prwv_infer.statistics.measures import net_moves
 from prwv_infer.statistics.pairs import ratio
@@ -49,6 +49,11 @@ class Moves:
     def tiles(self) -> IntArray | None:
         """Those of `Assay.tiles`."""
         return self.assay.tiles(self.tracks)
+
+    @cached_property
+    def stuck(self) -> BoolArray:
+        """The `stuck_cells`."""
+        return stuck_cells(self.tracks)
 
     @cached_property
     def _carried(self) -> FloatArray | float:

@@ -62,9 +62,9 @@ def sums(moves: Moves, positions: FloatArray) -> FloatArray:
     return np.column_stack([np.bincount(found.cell, x, len(moves.tracks)) for x in (found.cosine, None)]).astype(float)
 
 
-def curve(moves: Moves) -> pd.DataFrame:
-    """The correlation by `distance`: its `value`, the 95% interval `low` to `high`, and the `cells` behind it."""
-    steps, company = moves.recorded[0], np.bincount(moves.moment).max()
+def curve(moves: Moves, steps: FloatArray) -> pd.DataFrame:
+    """The correlation of `own_steps` by `distance`: its `value`, 95% interval `low` to `high`, and `cells`."""
+    company = np.bincount(moves.moment).max()
     levels = [
         nearest(moves, steps, _DRAWN, 4**power) for power in range(max(int(np.log(company / 2) / np.log(4)), 0) + 1)
     ]
@@ -81,15 +81,15 @@ def curve(moves: Moves) -> pd.DataFrame:
     return pd.DataFrame(columns | {"cells": np.count_nonzero(pairs, axis=0)})[pairs.sum(axis=0) >= _LEAST_PAIRS]
 
 
-def tile(moves: Moves) -> float:
+def tile(moves: Moves, steps: FloatArray) -> float:
     """The side of tiles that move independently, which is twice the correlation's range; 0 if cells do so already."""
-    tracks, found = moves.tracks, nearest(moves, moves.recorded[0], _TESTED)
+    tracks, found = moves.tracks, nearest(moves, steps, _TESTED)
     if len(found.cell) < _LEAST_PAIRS:
         return 0.0
     value = found.cosine.mean()
     if value < max(_LEAST, _ERRORS * np.linalg.norm(np.bincount(found.cell, found.cosine - value)) / len(found.cell)):
         return 0.0
     places = pd.DataFrame(tracks.positions[:, :2]).groupby(tracks.movies()[0][tracks.cell])
-    most, table = (places.max() - places.min()).max(axis=1).median() / _LEAST_ACROSS, curve(moves)
+    most, table = (places.max() - places.min()).max(axis=1).median() / _LEAST_ACROSS, curve(moves, steps)
     faded = table["distance"][(table["distance"] > np.median(found.distance)) & (table["value"] < _FADED * value)]
     return float(min([most, *2 * faded]))

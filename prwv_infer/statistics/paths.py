@@ -31,9 +31,9 @@ def turning(moves: Moves, positions: FloatArray, lags: Lags) -> FloatArray:
 
 
 def motile(moves: Moves, positions: FloatArray, lags: Lags) -> FloatArray:
-    """Whether the cell moves, and whether its track is long enough to tell."""
+    """Whether the cell moves, and whether its track is long enough to tell. A drifting stage moves no cell."""
     step, far = (ratio(moves.by_cell(moves.lengths(positions, lag)), moves.counts(lag)) for lag in (1, lags.last))
-    return np.column_stack([far > AWAY * step, np.isfinite(far + step)]).astype(float)
+    return np.column_stack([(far > AWAY * step) & ~moves.stuck, np.isfinite(far + step)]).astype(float)
 
 
 def share_of(found: Estimate, totals: FloatArray, widening: float, lags: Lags) -> Estimate:

@@ -26,18 +26,19 @@ def maps(figure: Figure, results: Results, most: int) -> style.Drawn:
     """The first movies, with arrows on one scale."""
     shown, count = results.maps[:most], len(results.targets) or len(results.maps[:most])
     rows, columns = math.ceil(len(shown) / _COLUMNS), min(len(shown), _COLUMNS)
-    side = 3.2 if columns < _COLUMNS else 3.0
+    side = 3.8 if columns < _COLUMNS else 3.1
     axes = style.panels(figure, rows, columns, (0.3 + side * columns, (side - 0.2) * rows), 0.3, 0.25).ravel()
     tables = [_map(ax, each, results, _longest(results, shown)) for ax, each in zip(axes, shown, strict=False)]
     for ax in axes[len(shown) :]:
         ax.remove()
     unit, targets = printed_unit("/".join(results.units)), [results.targets.get(each.movie) for each in shown]
     caption = (
-        "Some of the tracks where they lay, with y downwards as in an image. An arrow is the mean velocity of all the "
-        f"cells around it, and would reach the next at {number(_longest(results, shown), 2)} {unit}."
+        "Some tracks where they lay, with a dot at their start and y downwards. An arrow is the mean velocity "
+        f"of all the cells around it, and would reach the next at {number(_longest(results, shown), 2)} {unit}."
     )
     if any(targets):
-        caption += f" The target is red{', and the empty band that was found is shaded' * any(x and x.width for x in targets)}."
+        band = ", and the empty band that was found is shaded" * any(bool(x and x.width) for x in targets)
+        caption += f" The target is red{band}."
     return {"": pd.concat(tables)}, caption + (
         f" These are {len(shown)} of the {count} movies." if count > len(shown) else ""
     )
@@ -65,7 +66,7 @@ def _map(ax: Axes, own: Map, results: Results, longest: float) -> pd.DataFrame:
     places, arrows = own.paths[["x", "y"]].to_numpy(), own.arrows
     lines = np.split(places, np.flatnonzero(own.paths["track"] != own.paths["track"].shift())[1:])
     ax.add_collection(LineCollection(lines, colors=style.SKY, linewidths=0.7))
-    ax.plot(*np.transpose([line[-1] for line in lines]), "o", color=style.BLUE, markersize=1.3, markeredgewidth=0)
+    ax.plot(*np.transpose([line[0] for line in lines]), "o", color=style.BLUE, markersize=2.2, markeredgewidth=0)
     if len(arrows):
         vectors = (arrows[name].to_numpy(float) for name in "xyuv")
         ax.quiver(

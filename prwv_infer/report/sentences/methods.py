@@ -100,8 +100,8 @@ def _measured(results: Results, measured: Measurement) -> Iterator[str]:
     yield from space.methods(results, measured)
     if results.study.features:
         yield (
-            f"Within each dish, cells were ranked by their mean {listed(results.study.features)} into up to six classes, "
-            "and a line was fitted to the values of the classes. Its slope, and its value at the experiment's mean, "
+            f"Within each dish, cells were ranked by their mean {listed(results.study.features)} into up to six "
+            "classes, and a line was fitted to the values of those. Its slope, and its value at the experiment's mean, "
             "were taken as those of the dish."
         )
     if results.directions:

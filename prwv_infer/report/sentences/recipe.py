@@ -30,7 +30,7 @@ def _correction(found: Finding) -> tuple[str, str]:
             )
         case "flow":
             return "the flow towards the target", (
-                "it was taken from the tracks before they were fitted and checked, so fitted speed is the speed about it"
+                "it was taken from the tracks before they were fitted, so fitted speed is the speed about that flow"
             )
         case "creep":
             return "a drifting stage", f"its steady drift, as {sum(each('count'))} stuck cells show it, was taken away"

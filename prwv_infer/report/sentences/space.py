@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from prwv_infer.designs.formula import Term
+from prwv_infer.findings import Affects
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.report.sentences import sizes
 from prwv_infer.report.sentences.designs import label
-from prwv_infer.report.sentences.wording import first_few
+from prwv_infer.report.sentences.wording import capitalised, first_few
 from prwv_infer.results.whole import Results
 from prwv_infer.statistics.axes import Axis
 from prwv_infer.statistics.targets import Target
@@ -27,23 +28,26 @@ def motile(results: Results, measured: Measurement) -> str:
         if x.quantity == "motile_share" and x.clear and not {x.term, x.reference} & set(measured.still) - {None}
         if abs(x.estimate) * results.study.terms.get(x.term, Term(x.term)).step >= _LEAST_CHANGE
     ]
+    # A stage that shakes adds to a cell's steps, or carries it off.
+    if any(x.code == "stage_shakes" and x.affects == Affects.ANSWER for x in results.diagnostics):
+        return ""
+    resting = _stay_put(measured)
     if not changed:
-        return _stay_put(measured)
+        return resting and f"{resting}."
     share = max(changed, key=lambda x: x.strength)
     term, speed = results.study.terms.get(share.term), effects[share.term, "motile_speed"]
     share_size, speed_size = (sizes.bracketed(x, results.units, term.step if term else 1) for x in (share, speed))
     way, pace = ("higher", "faster") if share.rises else ("lower", "slower")
-    rest = f"those that move are not clearly {pace} {speed_size}, so cells are {'set moving' if share.rises else 'stopped'}"
+    effect = "set moving" if share.rises else "stopped"
+    rest = f"those that move are not clearly {pace} {speed_size}, so cells are {effect}"
     if speed.clear:
         same = speed.rises == share.rises
         rest = f"those that move are {'faster' if speed.rises else 'slower'}{' too' * same} {speed_size}"
-    where = (
-        f"{label(term)}: the share of cells that move is {way}"
-        if term
-        else f"The share of cells that move is {way} in {share.term}"
-    )
-    more = f"; the share also differs in {len(changed) - 1} more" if changed[1:] else ""
-    return f"{where} {share_size}{f', and {rest}' if np.isfinite(speed.estimate) else ''}{more}."
+    told = f"the share of cells that move is {way}{'' if term else f' in {share.term}'} {share_size}"
+    told += f", and {rest}" * bool(np.isfinite(speed.estimate))
+    told += f"; it also differs in {len(changed) - 1} more" * bool(changed[1:])
+    opening = f"{label(term)}: " if term else f"{resting}; " if resting else ""
+    return f"{opening}{told}." if opening else f"{capitalised(told)}."
 
 
 def _stay_put(measured: Measurement) -> str:
@@ -51,7 +55,7 @@ def _stay_put(measured: Measurement) -> str:
     if not (low := {name: own.value for name, own in shares.items() if own and own.high < _MOST}):
         return ""
     span = " to ".join(dict.fromkeys(f"{end(low.values()):.0%}" for end in (min, max)))
-    return f"Most cells{_where(list(low), measured)} stay put: only {span} do more than wobble."
+    return f"Most cells{_where(list(low), measured)} stay put, with only {span} doing more than wobble"
 
 
 def _where(names: list[str | None], measured: Measurement) -> str:
@@ -78,11 +82,11 @@ def aligned(measured: Measurement) -> str:
     axes = {x.name: x.axis for x in measured.conditions if x.axis and x.axis.kind == "shared"}
     if not axes:
         return ""
-    first, *others = axes.values()
+    (first, *others), cells = axes.values(), f"The cells{_where(list(axes), measured)}"
     if not others:
-        return f"The cells{_where(list(axes), measured)} share {shared_axis(first)}, with an alignment of {alignment(first)}."
+        return f"{cells} share {shared_axis(first)}, with an alignment of {alignment(first)}."
     span = " to ".join(f"{end(x.alignment[0] for x in axes.values()):.2f}" for end in (min, max))
-    return f"The cells{_where(list(axes), measured)} share a preferred axis, with alignments from {span}."
+    return f"{cells} share a preferred axis, with alignments from {span}."
 
 
 def together(measured: Measurement) -> str:
@@ -105,7 +109,7 @@ def target(found: Target, unit: str) -> str:
     if abs(found.normal[axis]) < np.cos(np.radians(3)):
         angle = np.degrees(np.arctan2(found.normal[0], -found.normal[1]))
         line = f"through {found.point[0]:.4g}, {found.point[1]:.4g} {unit} at {round(angle) % 180}°"
-    return f"a gap of {found.width:.3g} {unit} along the line {line}" if found.width else f"the line {line}"
+    return f"a gap of {number(found.width)} {unit} along the line {line}" if found.width else f"the line {line}"
 
 
 def methods(results: Results, measured: Measurement) -> Iterator[str]:
