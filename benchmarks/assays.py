@@ -98,11 +98,13 @@ def one_slope(task):
 
 
 def plain(table, last, line):
-    """The further quantities of one movie without gaps, for a window of `last` frames and a target at y = `line`."""
-    table = table.sort_values(["track", T]).reset_index(drop=True)
+    """The further quantities of one movie, for a window of `last` frames and a target at y = `line`."""
+    table = table.set_index(["track", T])[[X, Y]]
+    table = table.reindex(pd.MultiIndex.from_product(table.index.levels)).reset_index()  # Missing points become NaN.
     cells = table.groupby("track")
     step, far = (-cells[[X, Y]].diff(-lag) for lag in (1, last))
     length, net, time = np.hypot(step[X], step[Y]), np.hypot(far[X], far[Y]), -cells[T].diff(-1)
+    time = time.where(length.notna())
     path = sum(length.groupby(table["track"]).shift(-lag) for lag in range(last))
     angle = np.arctan2(step[Y], step[X]).where(length > 0)
     turn = (angle.groupby(table["track"]).diff() + np.pi) % (2 * np.pi) - np.pi

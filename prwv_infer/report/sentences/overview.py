@@ -63,6 +63,13 @@ def _effects(results: Results, measured: Measurement, names: list[str]) -> Table
         own = [
             sizes.size(effects[name, x], results.units, term.step) if (name, x) in effects else Size("–") for x in names
         ]
+        if not study.chart:  # Under the reference's own value, a difference could pass for another value.
+            own = [
+                cell._replace(value=f"Δ {cell.value}")
+                if x in QUANTITIES and defined(x).scale != "ratio" and cell.interval
+                else cell
+                for x, cell in zip(names, own, strict=True)
+            ]
         rows.append([*([Size(label(term))] if study.chart else counts[name]), *own])
     return Table(_headings(["Effect"] if study.chart else ["Condition", "Replicates", "Cells"], names, measured), rows)
 
