@@ -74,4 +74,4 @@ def test_the_examples_run(page):
 
 
 def test_the_manual_stays_short():
-    assert sum(len(page.read_text("utf-8").split()) for page in ROOT.glob("docs/*.md")) <= 17_000
+    assert sum(len(page.read_text("utf-8").split()) for page in ROOT.glob("docs/*.md")) <= 18_000

@@ -200,7 +200,8 @@ class Experiment:
             zip(("start_x", "start_y", "start_z"), np.transpose(tracks.positions[tracks.offsets[:-1]]), strict=False)
         )
         cells = plain.merge(self.cells, "left", list(tracks.labels)).assign(**starts)
-        for each in self.question.features if tracks.features is not None else ():
+        for each in self.question.features:
+            assert tracks.features is not None
             cells[each.header + " (feature)" * (each.name in cells)] = tracks.features[each.header]
         cells.attrs["units"] = (
             plain.attrs["units"] | self.cells.attrs["units"] | dict.fromkeys(starts, tracks.units.space)

@@ -142,7 +142,7 @@ def evaluated(
         numbers = matrix.to_numpy(float)
     except (formulaic.errors.FormulaicError, ValueError, TypeError) as error:
         raise InputError(f'The design "{text}" cannot be worked out: {str(error).splitlines()[0]}') from None
-    units, spec = {each.name: each.unit for each in (*used, *features)}, matrix.model_spec
+    units, spec = {x.name: x.unit for x in used} | {x.name: x.unit for x in features}, matrix.model_spec
     means = {each.name: f"{each.mean:.3g}" for each in features}
     for term in spec.terms:
         own = [factor.expr for factor in term.factors if means.keys() & spec.factor_variables.get(factor, set())]

@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from prwv_infer.findings import Affects, Diagnostic, quoted
 from prwv_infer.measurement.inspection import Inspection
+from prwv_infer.measurement.space import with_tiles
 from prwv_infer.statistics.jumps import JUMP, jump_ratios
+from prwv_infer.statistics.moves import Moves
 from prwv_infer.tracks import Tracks
 
 _SHARE_OF_PATH = 0.01
@@ -139,7 +141,10 @@ DETECTORS: list[Callable[[Inspection], Diagnostic | None]] = [
 
 def diagnose(tracks: Tracks, inspections: Mapping[str | None, Inspection] | None = None) -> list[Diagnostic]:
     """Doubts about the calibration, which only the reader can see, and then what is detected in each condition."""
-    inspections = inspections or {name: Inspection(own) for name, own in tracks._by_condition().items()}
+    inspections = inspections or {
+        name: Inspection(own, with_tiles(Moves(own, own.interval, 1)).assay)
+        for name, own in tracks._by_condition().items()
+    }
     found = [Diagnostic("file_in_doubt", Affects.ANSWER, details=quoted(x)) for x in tracks.source.get("warnings", ())]
     for name, seen in inspections.items():
         found += [replace(each, condition=name) for detector in DETECTORS if (each := detector(seen))]

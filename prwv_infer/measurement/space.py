@@ -55,7 +55,7 @@ def axis(moves: Moves, shaken: bool) -> Axis:
 
 def two_sided(moves: Moves) -> bool:
     """Whether cells lie on both sides of a line that they move towards, so that a drift of the stage cancels."""
-    return bool(moves.assay.targets) and abs(np.sign(moves.assay.bearings(moves.tracks)[0]).mean()) < 0.9
+    return bool(moves.assay.targets and abs(np.sign(moves.assay.bearings(moves.tracks)[0]).mean()) < 0.9)
 
 
 def flow_varies(conditions: Mapping[str | None, Moves]) -> Iterator[Diagnostic]:

@@ -86,7 +86,7 @@ class Gradient(NamedTuple):
         scores = by_tile((places[:, :, None] * steps[:, None]).reshape(-1, dims**2), unit)
         if (count := len(scores) - len(np.unique(movie)) + 1) <= _LEAST_TESTED:
             return cls(matrix, 1.0, 0.0)
-        share = min(scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(scores)), 1e-9)[0] / len(scores), 1)
+        share = min(float(scores.mean(axis=0) @ np.linalg.lstsq(scores, np.ones(len(scores)), 1e-9)[0]), 1.0)
         p = special.betainc((count - dims**2) / 2, dims**2 / 2, 1 - share)
         return cls(matrix, float(p), float(np.trace(matrix.T @ spread @ matrix) / times.sum()))
 

@@ -71,9 +71,9 @@ def curve(moves: Moves, steps: FloatArray) -> pd.DataFrame:
     cell, distance, cosine = map(np.concatenate, zip(*levels, strict=True))
     cell, distance, cosine = (each[distance > 0] for each in (cell, distance, cosine))
     place = np.unique(np.floor(2 * np.log2(distance)), return_inverse=True)[1]
-    shape = len(moves.tracks), place.max(initial=0) + 1
+    shape = len(moves.tracks), int(place.max(initial=0)) + 1
     pairs, *totals = (
-        np.bincount(cell * shape[1] + place, x, np.prod(shape)).reshape(shape) for x in (None, cosine, distance)
+        np.bincount(cell * shape[1] + place, x, shape[0] * shape[1]).reshape(shape) for x in (None, cosine, distance)
     )
     mean, error, units = Binned(pairs.astype(float), np.stack(totals, axis=-1)).means(slice(None), moves.tiles)
     half = error[:, 0] * special.stdtrit(units - 1, 0.975)

@@ -88,7 +88,7 @@ def _map(ax: Axes, own: Map, results: Results, longest: float) -> pd.DataFrame:
     low, high = np.vstack(seen).min(axis=0) - own.side / 4, np.vstack(seen).max(axis=0) + own.side / 4
     ax.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal")
     title = style.printable(own.movie) if results.maps[1:] else ""
-    style.finish(ax, *(style.with_unit(axis, results.units.space) for axis in "xy"), title)
+    style.finish(ax, style.with_unit("x", results.units.space), style.with_unit("y", results.units.space), title)
     return arrows.assign(movie=own.movie)
 
 
