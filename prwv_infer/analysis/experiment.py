@@ -210,7 +210,11 @@ class Experiment:
         last = {each.condition: each.lags[1] for each in results.fitted_theory}
         course = time_course(self.steps)
         drawn = curves(parts, results.order, self.measurement.lags.interval, last)
-        maps, profiles = space.maps({name: parts[name] for name in results.order}), space.profiles(self.steps)
+        flows = [each.condition for each in self.diagnostics if each.code == "flow_varies"]
+        maps, profiles = (
+            space.maps({name: parts[name] for name in (*flows, *results.order)}),
+            space.profiles(self.steps),
+        )
         return replace(results, cells=cells, curves=drawn, course=course, maps=maps, profiles=profiles)
 
 

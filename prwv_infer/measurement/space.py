@@ -22,7 +22,7 @@ from prwv_infer.statistics.targets import Target, targets_of
 from prwv_infer.tracks import Tracks
 
 COLUMNS = ("condition", "distance", "quantity", "value", "low", "high", "cells")
-MOST_MAPS = 12
+_MOST_MAPS = 12
 _LEAST_EXPLAINED = 0.03  # Of the autocovariance of steps at 2 intervals. A weaker flow hardly lengthens persistence.
 _BANDS, _LEAST_CELLS = 8, 5  # Of distance, and in a band or behind an arrow.
 _TRACKS, _POINTS, _MOST_ACROSS = 200, 16, 8  # Of a map: its tracks, the points of each, and its arrows side by side.
@@ -86,7 +86,7 @@ def _passing_tiles(moves: Moves) -> IntArray | None:
 def profiles(conditions: Mapping[str | None, Moves]) -> pd.DataFrame:
     """Motion against the distance from any target, and the correlation of neighbours against that between them."""
     parts = [
-        neighbours.curve(x, x.recorded[0]).assign(condition=name, quantity="neighbour_correlation")
+        neighbours.curve(x, x.recorded[0], x.tracks.positions).assign(condition=name, quantity="neighbour_correlation")
         for name, x in conditions.items()
     ]
     distances = {name: np.abs(x.assay.bearings(x.tracks)[0]) for name, x in conditions.items() if x.assay.targets}
@@ -131,7 +131,7 @@ def maps(conditions: Mapping[str | None, Tracks]) -> tuple[Map, ...]:
         (index, rank) for rank, tracks in enumerate(conditions.values()) for index in range(len(tracks.movies()[1]))
     )
     parts = list(conditions.values())
-    chosen = (parts[rank].select(parts[rank].movies()[0] == index) for index, rank in places[:MOST_MAPS])
+    chosen = (parts[rank].select(parts[rank].movies()[0] == index) for index, rank in places[:_MOST_MAPS])
     return tuple(_map(movie) for movie in chosen if movie.dims > 1)
 
 

@@ -20,7 +20,6 @@ from prwv_infer.results.whole import Results
 type Values = dict[str, Any] | None
 MOST_WARNINGS = 3
 _MOST_MARKS = 40  # Of movies or conditions, in the figures that must show them all.
-_MOST_MAPS = 3  # Where no flow was named or found.
 _MISSES = ("not_reproduced", "msd_missed", "checks_failed", "dishes_misfit")
 _OF_TRACKS = ("duration", "path_length", "net_displacement", "path_speed", "straightness", "msd_exponent")
 
@@ -123,15 +122,17 @@ def _tracks(results: Results, gallery: Gallery, folder: Saved) -> Values:
 def _space(results: Results, gallery: Gallery, folder: Saved) -> Values:
     if (measured := results.measurement) is None or results.profiles is None:
         return None
-    flows = results.targets or any(each.code == "flow_varies" for each in results.diagnostics)
-    unit, most = results.units.space, len(results.maps) if flows else _MOST_MAPS
+    flows = any(each.code == "flow_varies" for each in results.diagnostics)
+    aligned, together, unit = space_words.aligned(measured), space_words.together(measured), results.units.space
+    if not (results.targets or flows or aligned or together):
+        return None
     targets = [(x.movie, results.targets[x.movie]) for x in results.maps if x.movie in results.targets]
     if len(set(results.targets.values())) == 1:
         targets = [("", targets[0][1])] if targets else []
     told = [f"The target{f' of {name}' if name else ''} is {space_words.target(x, unit)}." for name, x in targets]
     return {
-        "told": list(filter(None, [*told, space_words.aligned(measured), space_words.together(measured)])),
-        "maps": gallery.compose("flow", space.maps, results, most) if results.maps else None,
+        "told": list(filter(None, [*told, aligned, together])),
+        "maps": gallery.compose("flow", space.maps, results, len(results.maps)) if results.maps else None,
         "profiles": None if results.profiles.empty else gallery.compose("profiles", space.profiles, results),
     }
 

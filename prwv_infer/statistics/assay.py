@@ -10,6 +10,8 @@ from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.statistics.targets import Target
 from prwv_infer.tracks import Tracks
 
+LEAST_ACROSS = 4  # Tiles, across the cells of a movie.
+
 
 class Assay(NamedTuple):
     """That of one condition.
@@ -25,12 +27,18 @@ class Assay(NamedTuple):
     tile: float = 0
 
     def tiles(self, tracks: Tracks) -> IntArray | None:
-        """For each cell, the number of the tile that holds its mean position; None if cells count one by one."""
+        """For each cell, the number of the tile in which it starts; None if cells count one by one."""
         if not self.tile:
             return None
-        centres = pd.DataFrame(np.add.reduceat(tracks.positions[:, :2], tracks.offsets[:-1]) / tracks.lengths[:, None])
-        places = (centres - centres.groupby(movie := tracks.movies()[0]).transform("min")) // self.tile
-        return places.groupby([movie, *places]).ngroup().to_numpy()
+        starts, movie = pd.DataFrame(tracks.positions[tracks.offsets[:-1], :2]), tracks.movies()[0]
+        starts -= starts.groupby(movie).transform("min")
+        side = np.minimum(starts.max(axis=1).groupby(movie).transform("max") / LEAST_ACROSS * 1.001, self.tile)
+        alone = np.where(side > 0, 0, np.arange(len(tracks)))  # These tracks were moved to a common start.
+        return (
+            starts.groupby([movie, alone, *(starts[axis] // side.where(side > 0, 1) for axis in starts)])
+            .ngroup()
+            .to_numpy()
+        )
 
     def bearings(self, tracks: Tracks) -> tuple[FloatArray, FloatArray]:
         """For each point, the `Target.bearings` of its movie's target."""

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from prwv_infer.arrays import FloatArray, IntArray
+from prwv_infer.statistics.assay import LEAST_ACROSS
 from prwv_infer.statistics.course import Binned
 from prwv_infer.statistics.moves import Moves
 
@@ -14,7 +15,6 @@ _LEAST_COMPANY = 5  # Cells that step in a frame.
 _TESTED, _DRAWN = 8_000, 30_000  # The steps that are sampled, in whole frames, for the test and for the curve.
 _ERRORS, _LEAST = 3.3, 0.03  # What it takes for neighbours to count as moving together.
 _FADED = 0.15  # The share of the nearest neighbours' correlation at which its range ends.
-_LEAST_ACROSS = 4  # Tiles, across the cells of a movie.
 _LEAST_PAIRS = 30  # In a bin of distance.
 
 
@@ -26,8 +26,8 @@ class Pairs(NamedTuple):
     cosine: FloatArray
 
 
-def nearest(moves: Moves, steps: FloatArray, most: float = np.inf, groups: int = 1) -> Pairs:
-    """The pairs among the `own_steps` of a sample of frames with about `most` steps.
+def nearest(moves: Moves, steps: FloatArray, places: FloatArray, most: float = np.inf, groups: int = 1) -> Pairs:
+    """The pairs among the `own_steps` at some `places`, in a sample of frames with about `most` steps.
 
     With several `groups`, the cells are dealt into so many, and find their neighbours further away within their own.
     """
@@ -44,7 +44,7 @@ def nearest(moves: Moves, steps: FloatArray, most: float = np.inf, groups: int =
     usual = (sum(np.bincount(moment, axis) ** 2 for axis in unit.T) - count) / (count * (count - 1))
     # One tree holds all the frames, side by side and too far apart to mix.
     places, key = (
-        tracks.positions[rows].copy(),
+        places[rows],
         moment * groups + np.random.default_rng(0).permutation(len(tracks))[cell] % groups,
     )
     reach = np.linalg.norm(np.ptp(places, axis=0)) or 1.0
@@ -58,15 +58,18 @@ def nearest(moves: Moves, steps: FloatArray, most: float = np.inf, groups: int =
 
 def sums(moves: Moves, positions: FloatArray) -> FloatArray:
     """By cell, the sum of the cosines with the nearest neighbour, and their number."""
-    found = nearest(moves, moves.recorded[0] if positions is moves.tracks.positions else moves.own_steps(positions))
+    found = nearest(
+        moves, moves.recorded[0] if positions is moves.tracks.positions else moves.own_steps(positions), positions
+    )
     return np.column_stack([np.bincount(found.cell, x, len(moves.tracks)) for x in (found.cosine, None)]).astype(float)
 
 
-def curve(moves: Moves, steps: FloatArray) -> pd.DataFrame:
+def curve(moves: Moves, steps: FloatArray, places: FloatArray) -> pd.DataFrame:
     """The correlation of `own_steps` by `distance`: its `value`, 95% interval `low` to `high`, and `cells`."""
     company = np.bincount(moves.moment).max()
     levels = [
-        nearest(moves, steps, _DRAWN, 4**power) for power in range(max(int(np.log(company / 2) / np.log(4)), 0) + 1)
+        nearest(moves, steps, places, _DRAWN, 4**power)
+        for power in range(max(int(np.log(company / 2) / np.log(4)), 0) + 1)
     ]
     cell, distance, cosine = map(np.concatenate, zip(*levels, strict=True))
     cell, distance, cosine = (each[distance > 0] for each in (cell, distance, cosine))
@@ -82,14 +85,22 @@ def curve(moves: Moves, steps: FloatArray) -> pd.DataFrame:
 
 
 def tile(moves: Moves, steps: FloatArray) -> float:
-    """The side of tiles that move independently, which is twice the correlation's range; 0 if cells do so already."""
-    tracks, found = moves.tracks, nearest(moves, steps, _TESTED)
+    """The side of tiles that move independently, which is twice the correlation's range; 0 if cells do so already.
+
+    Neighbours are those whose tracks start close together. Independent cells that spread from one spot would otherwise
+    seem to move together, since each lies where its own course has taken it.
+    """
+    tracks, starts = moves.tracks, moves.tracks.positions[moves.tracks.offsets[:-1]]
+    found = nearest(moves, steps, starts[tracks.cell], _TESTED)
     if len(found.cell) < _LEAST_PAIRS:
         return 0.0
     value = found.cosine.mean()
     if value < max(_LEAST, _ERRORS * np.linalg.norm(np.bincount(found.cell, found.cosine - value)) / len(found.cell)):
         return 0.0
-    places = pd.DataFrame(tracks.positions[:, :2]).groupby(tracks.movies()[0][tracks.cell])
-    most, table = (places.max() - places.min()).max(axis=1).median() / _LEAST_ACROSS, curve(moves, steps)
+    places = pd.DataFrame(starts[:, :2]).groupby(tracks.movies()[0])
+    most, table = (
+        (places.max() - places.min()).max(axis=1).median() / LEAST_ACROSS,
+        curve(moves, steps, starts[tracks.cell]),
+    )
     faded = table["distance"][(table["distance"] > np.median(found.distance)) & (table["value"] < _FADED * value)]
     return float(min([most, *2 * faded]))

@@ -64,7 +64,7 @@ def test_two_factors_through_the_command(fields, tmp_path, capsys):
     assert main(["report", str(out)]) == 0
     assert not (tmp_path / "ran").exists()
     assert "Effects of genotype * field" in page
-    section = page[page.index('id="effects"') : page.index('id="quantities"')]
+    section = page[page.index('id="effects"') : page.index('id="tracks"')]
     assert section.count('class="n clear"') == result.tables["effects"]["clear"].sum() > 0
 
 

@@ -58,7 +58,7 @@ def test_the_command_gives_the_whole_answer_and_fits_nothing(tmp_path, capsys, m
     result, table = prwv.Analysis(out), prwv.measure(prwv.read_tracks(source))
     assert [row["value"] for row in found["measured"]] == table["value"].tolist()
     assert result.tables["measured"]["value"].tolist() == pytest.approx(table["value"].tolist())
-    assert len(table) == 2 * 5 * 4
+    assert len(table) == 2 * 5 * 10
     assert result.tables["cells"]["msd_exponent"].between(0.8, 2).all()
     first = pd.read_csv(source).groupby(["condition", "replicate", "track"])["x [um]"].first()
     assert sorted(result.tables["cells"]["start_x [um]"]) == pytest.approx(sorted(first))

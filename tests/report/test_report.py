@@ -23,7 +23,6 @@ from prwv_infer.cli import main
 from prwv_infer.designs.table import Effect
 from prwv_infer.findings import Affects, Diagnostic
 from prwv_infer.measurement import movies
-from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.measurement.values import Group
 from prwv_infer.report.figures import cells, style
 from prwv_infer.report.sentences import answer, cautions, methods, overview
@@ -129,7 +128,9 @@ def screen_of(run, count, clear):
     measured, effects, names = run.measurement, [], [f"age {place}" for place in range(count)]
     for place, name in enumerate(names):
         ratio = 0.5 + place / 100 if place < clear else 1.02
-        effects += [Effect(name, x, "ratio", ratio, ratio / 1.2, ratio * 1.2, place < clear) for x in QUANTITIES]
+        effects += [
+            Effect(name, x, "ratio", ratio, ratio / 1.2, ratio * 1.2, place < clear) for x in measured.quantities
+        ]
     values = [replace(x, group=Group(name)) for name in names for x in measured.of(DRUG).values()]
     conditions = [replace(measured.named[DRUG], name=name) for name in names]
     measured = replace(measured, values=(*measured.values, *values), conditions=(*measured.conditions, *conditions))

@@ -101,7 +101,10 @@ def panel(ax: Axes, chart: Chart, quantity: str, units: Units, legend: bool = Tr
     for index, name in enumerate(series or [""]):
         shift = 0.5 * ((index + 0.5) / max(len(series), 1) - 0.5)
         own, line = (part[part["series"].fillna("") == name] for part in (dishes, fit))
-        x, at = (part["x"].map(levels.index) + shift if levels else part["x"].astype(float) for part in (own, line))
+        x, at = (
+            part["x"].map(levels.index).astype(float) + shift if levels else part["x"].astype(float)
+            for part in (own, line)
+        )
         colour = _colour(index) if series else style.INK
         if levels:
             ax.plot(at, line["value"], color=colour, linewidth=1 if series else 0)
