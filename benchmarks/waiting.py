@@ -1,6 +1,6 @@
 """How long prwv measure keeps its user waiting, beside an earlier commit.
 
-python benchmarks/waiting.py 044ca62 FILE...    # a plate of 384 simulated wells is always added
+python benchmarks/waiting.py 044ca62 FILE...    # --plate adds one of 384 simulated wells
 """
 
 import argparse
@@ -66,6 +66,7 @@ def main():
     parser.add_argument("commit")
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--plate", action="store_true")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         (earlier := Path(name, "earlier")).mkdir()
@@ -73,7 +74,7 @@ def main():
             ["git", "archive", args.commit, "prwv_infer"], cwd=ROOT, capture_output=True, check=True
         )
         subprocess.run(["tar", "-x"], cwd=earlier, input=archive.stdout, check=True)
-        files, scratch = [*args.files, plate(Path(name, "384 wells.csv"))], Path(name)
+        files, scratch = [*args.files, *([plate(Path(name, "384 wells.csv"))] if args.plate else [])], Path(name)
         for package in (ROOT, earlier):
             waited(package, files[0], scratch)
         print(f"| File | Answer (s) | Finished (s) | Memory (GB) | Finished at {args.commit} (s) | Shares of that |")

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from prwv_infer.analysis import aside
 from prwv_infer.analysis.phases import phases_of, responses_of
-from prwv_infer.assessment.theory import Theory, fit_theory, last_lags
+from prwv_infer.assessment.theory import Theory
 from prwv_infer.assessment.tracking import noise_differs
 from prwv_infer.designs.changes import Phase, unequal_stretches
 from prwv_infer.designs.effects import Answer, estimate_effects
@@ -19,11 +20,10 @@ from prwv_infer.errors import InputError
 from prwv_infer.findings import Affects, Diagnostic
 from prwv_infer.io.variables import suggestion
 from prwv_infer.measurement import quality, space
-from prwv_infer.measurement.course import not_steady, time_course
+from prwv_infer.measurement.course import not_steady
 from prwv_infer.measurement.curves import curves
-from prwv_infer.measurement.features import Feature, Slopes, slopes
 from prwv_infer.measurement.inspection import Inspection
-from prwv_infer.measurement.measuring import lags_for, measure
+from prwv_infer.measurement.measuring import lags_for
 from prwv_infer.measurement.movies import odd_movies
 from prwv_infer.measurement.phases import Schedule, entries
 from prwv_infer.measurement.quantities import chosen_quantities
@@ -34,7 +34,6 @@ from prwv_infer.statistics import cell_measures
 from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.direction import parse_direction
 from prwv_infer.statistics.moves import Moves
-from prwv_infer.statistics.persistence import Lags
 from prwv_infer.statistics.targets import Target, parse_target
 from prwv_infer.tracks import Tracks
 
@@ -82,7 +81,7 @@ class Experiment:
     """The `question` with its tracks, the `inspections` of its conditions, what was measured, and the `answer`.
 
     Attributes:
-        steps: Each condition's moves over one interval, with its assay.
+        later: Waits for the time course and the profiles.
         schedule: The `phases` of each track, if there are any.
     """
 
@@ -93,7 +92,7 @@ class Experiment:
     theory: tuple[Theory, ...]
     answer: Answer
     diagnostics: tuple[Diagnostic, ...]
-    steps: dict[str | None, Moves]
+    later: Callable[[], tuple[pd.DataFrame, pd.DataFrame]]
     schedule: Schedule | None = None
     phases: tuple[Phase, ...] = ()
     responses: tuple[Response, ...] = ()
@@ -119,20 +118,19 @@ class Experiment:
             )
         steps = {name: space.with_tiles(Moves(part, lags.interval, 1, assay)) for name, part in parts.items()}
         chosen = chosen_quantities(options.quantities, next(iter(steps.values())))
-        measuring = start(
-            _measure_and_fit, {name: (x.tracks, x.assay) for name, x in steps.items()}, lags, question.features
-        )
+        conditions = {name: (each.tracks, each.assay) for name, each in steps.items()}
+        measuring = start(aside.measure_and_fit, conditions, lags, question.features)
+        later = start(aside.course_and_profiles, conditions, lags.interval)
         inspections = {name: Inspection(each.tracks, each.assay) for name, each in steps.items()}
         found = quality.diagnose(question.tracks, inspections)
         headings = {name: each.heading for name, each in inspections.items() if each.heading}
         unsteady = [] if schedule else list(not_steady(steps, inspections))
         found += [*unequal_stretches(question, steps, [each.condition for each in unsteady]), *unsteady]
-        found += [] if assay.targets else space.flow_varies(steps)
-        axes = {name: space.axis(steps[name], each.stage.found) for name, each in inspections.items()}
-        measured, cells, theory, steep = measuring()
+        measured, cells, theory, steep, flows = measuring()
         directions = {
             name: each.direction(stimulus, measured.of(name)["speed"].value) for name, each in headings.items()
         }
+        axes = {x.name: space.unless_shaken(x.axis, inspections[x.name].stage) for x in measured.conditions if x.axis}
         measured = replace(
             measured,
             conditions=tuple(
@@ -150,18 +148,18 @@ class Experiment:
             answer.diagnostics[:] = [each for each in answer.diagnostics if each.code not in _OF_STRETCHES]
             found = [each for each in found if each.code not in _OF_STRETCHES]
         found = [each for each in found if not (each.condition in measured.still and each.code in _STILL_ANYWAY)]
-        found += [*odd_movies(cells), *noise_differs(answer.effects, theory), *answer.diagnostics]
+        found += [*flows, *odd_movies(cells), *noise_differs(answer.effects, theory), *answer.diagnostics]
         if len(headings) == len(parts) and all(each.clear and each.creep is None for each in headings.values()):
             found += [] if all(map(space.two_sided, steps.values())) else [Diagnostic("drift_or_taxis", Affects.ANSWER)]
         if not schedule:
-            return cls(question, inspections, measured, cells, theory, answer, tuple(found), steps)
+            return cls(question, inspections, measured, cells, theory, answer, tuple(found), later)
         phases = phases_of(question, schedule, inspections, measured, stimulus, fast)
         found += [
             Diagnostic("cells_not_followed", Affects.ANSWER, None, {"phase": x.name}) for x in phases if not x.followed
         ]
         responses = responses_of(question.tracks, schedule, steps, inspections)
         return cls(
-            question, inspections, measured, cells, theory, answer, tuple(found), steps, schedule, phases, responses
+            question, inspections, measured, cells, theory, answer, tuple(found), later, schedule, phases, responses
         )
 
     @property
@@ -172,7 +170,7 @@ class Experiment:
     @property
     def targets(self) -> dict[str, Target]:
         """That of each movie, if there are any."""
-        return dict(next(iter(self.steps.values())).assay.targets or {})
+        return dict(next(iter(self.inspections.values())).assay.targets or {})
 
     def results(self, run: Run) -> Results:
         """All that the first screen needs."""
@@ -208,25 +206,8 @@ class Experiment:
         )
         parts = {name: each.tracks for name, each in self.inspections.items()}
         last = {each.condition: each.lags[1] for each in results.fitted_theory}
-        course = time_course(self.steps)
         drawn = curves(parts, results.order, self.measurement.lags.interval, last)
         flows = [each.condition for each in self.diagnostics if each.code == "flow_varies"]
-        maps, profiles = (
-            space.maps({name: parts[name] for name in (*flows, *results.order)}),
-            space.profiles(self.steps),
-        )
+        maps = space.maps({name: parts[name] for name in (*flows, *results.order)})
+        course, profiles = self.later()
         return replace(results, cells=cells, curves=drawn, course=course, maps=maps, profiles=profiles)
-
-
-def _measure_and_fit(
-    conditions: dict[str | None, tuple[Tracks, Assay]], lags: Lags, features: Sequence[Feature]
-) -> tuple[Measurement, pd.DataFrame, tuple[Theory, ...], Slopes]:
-    """What `measure` gives, the paper's models for each condition whose cells move, and the slopes of any features."""
-    last = last_lags({name: tracks for name, (tracks, _) in conditions.items()}, lags.interval)
-    moves = {
-        name: Moves(tracks, lags.interval, max(lags.drawn, last[name]), assay)
-        for name, (tracks, assay) in conditions.items()
-    }
-    measured, cells = measure(moves, lags)
-    theory = tuple(fit_theory(x, moves[x], lags.interval, last[x]) for x in conditions if x not in measured.still)
-    return measured, cells, theory, slopes(moves, lags, features)

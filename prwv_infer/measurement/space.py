@@ -14,10 +14,11 @@ from prwv_infer.findings import Affects, Diagnostic
 from prwv_infer.io.variables import TOWARDS, states_targets
 from prwv_infer.statistics import flow, neighbours
 from prwv_infer.statistics.assay import Assay
-from prwv_infer.statistics.axes import Axis, preferred_axis
+from prwv_infer.statistics.axes import Axis
 from prwv_infer.statistics.course import Binned
 from prwv_infer.statistics.direction import ALPHA
 from prwv_infer.statistics.moves import Moves
+from prwv_infer.statistics.stage import Stage
 from prwv_infer.statistics.targets import Target, targets_of
 from prwv_infer.tracks import Tracks
 
@@ -47,10 +48,9 @@ def with_tiles(moves: Moves) -> Moves:
     return Moves(moves.tracks, moves.interval, moves.reach, moves.assay._replace(tile=tile)) if tile else moves
 
 
-def axis(moves: Moves, shaken: bool) -> Axis:
-    """Their `preferred_axis`. A stage that is `shaken` can mimic one."""
-    found = preferred_axis(moves)
-    return found._replace(kind="shaken") if shaken and found.kind in ("shared", "own") else found
+def unless_shaken(found: Axis, stage: Stage) -> Axis:
+    """An unsteady stage can mimic an axis."""
+    return found._replace(kind="shaken") if stage.found and found.kind in ("shared", "own") else found
 
 
 def two_sided(moves: Moves) -> bool:
@@ -59,9 +59,9 @@ def two_sided(moves: Moves) -> bool:
 
 
 def flow_varies(conditions: Mapping[str | None, Moves]) -> Iterator[Diagnostic]:
-    """Where velocity depends on position clearly, and by enough to pass for persistence."""
+    """Where velocity depends on position clearly, and by enough to pass for persistence, but no target is named."""
     movies = sum(len(moves.tracks.movies()[1]) for moves in conditions.values())
-    for name, moves in conditions.items():
+    for name, moves in ((name, moves) for name, moves in conditions.items() if not moves.assay.targets):
         tracks, (products, pairs) = moves.tracks, moves.products(moves.recorded[0], 2)
         persistent = max(products.sum() / max(pairs.sum(), 1) / moves.interval**2, 0)
         found = flow.gradients(tracks, moves.steps(tracks.positions), moves.step_times, _passing_tiles(moves))

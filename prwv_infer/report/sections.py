@@ -126,14 +126,15 @@ def _space(results: Results, gallery: Gallery, folder: Saved) -> Values:
     aligned, together, unit = space_words.aligned(measured), space_words.together(measured), results.units.space
     if not (results.targets or flows or aligned or together):
         return None
+    mapped = results.maps and (results.targets or flows)
     targets = [(x.movie, results.targets[x.movie]) for x in results.maps if x.movie in results.targets]
     if len(set(results.targets.values())) == 1:
         targets = [("", targets[0][1])] if targets else []
     told = [f"The target{f' of {name}' if name else ''} is {space_words.target(x, unit)}." for name, x in targets]
     return {
         "told": list(filter(None, [*told, aligned, together])),
-        "maps": gallery.compose("flow", space.maps, results, len(results.maps)) if results.maps else None,
-        "profiles": None if results.profiles.empty else gallery.compose("profiles", space.profiles, results),
+        "maps": gallery.compose("flow", space.maps, results, len(results.maps)) if mapped else None,
+        "profiles": gallery.compose("profiles", space.profiles, results) if len(results.profiles) else None,
     }
 
 

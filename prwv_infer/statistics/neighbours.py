@@ -12,7 +12,7 @@ from prwv_infer.statistics.course import Binned
 from prwv_infer.statistics.moves import Moves
 
 _LEAST_COMPANY = 5  # Cells that step in a frame.
-_TESTED, _DRAWN = 8_000, 30_000  # The steps that are sampled, in whole frames, for the test and for the curve.
+_TESTED, _DRAWN = 8_000, 20_000  # The steps that are sampled, in whole frames, for the test and for the curve.
 _ERRORS, _LEAST = 3.3, 0.03  # What it takes for neighbours to count as moving together.
 _FADED = 0.15  # The share of the nearest neighbours' correlation at which its range ends.
 _LEAST_PAIRS = 30  # In a bin of distance.
