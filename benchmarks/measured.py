@@ -23,7 +23,7 @@ from prwv_infer.statistics.moves import Moves
 from prwv_infer.statistics.targets import Target
 
 SCENES = ("plain", "outliers", "swaps", "dead", "blur", "shake", "drift", "pixels", "clicks")
-SPLITS = 40
+SPLITS = 20
 
 
 def on_scenes(seeds):

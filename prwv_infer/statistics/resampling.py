@@ -11,6 +11,7 @@ from prwv_infer.errors import require_count
 
 RESAMPLES = 1000
 _BLOCK = 100_000  # Picks at a time, which then stay in the processor's cache.
+_LEAST_AT_ONCE = 32  # Resamples for each pass over the sums, which do not if the cells are many.
 
 
 class Estimate(NamedTuple):
@@ -48,10 +49,14 @@ def resampled(sums: FloatArray, resamples: int, rng: np.random.Generator) -> Flo
     """For each resample, the total of `sums`, which has one row per cell."""
     size, totals = len(sums), []
     rows = max(_BLOCK // size, 1)
-    for done in range(0, resamples, rows):
-        picks = rng.integers(size, size=(min(rows, resamples - done), size))
-        picks += size * np.arange(len(picks))[:, None]
-        totals.append(np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape).astype(float) @ sums)
+
+    def counts(count: int) -> IntArray:
+        picks = rng.integers(size, size=(count, size)) + size * np.arange(count)[:, None]
+        return np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape)
+
+    for done in range(0, resamples, batch := rows * max(_LEAST_AT_ONCE // rows, 1)):
+        parts = [counts(min(rows, resamples - at)) for at in range(done, min(done + batch, resamples), rows)]
+        totals.append(np.vstack(parts, dtype=float) @ sums)
     return np.vstack(totals)
 
 

@@ -210,6 +210,8 @@ def test_chosen_quantities_lead_in_their_order(tmp_path):
     assert [each.split()[0] for each in result.findings[1:3]] == ["Velocity", "Turning"]
     assert "Alignment" in (tmp_path / "figures/effects.svg").read_text("utf-8")
     assert {"speed", "straightness", "forward_index"} < set(result.tables["effects"]["quantity"])
+    alone = prwv.analyse(table, tmp_path / "one", quantities=["velocity_along"], **how)
+    assert [each.split()[0] for each in alone.findings[:2]] == ["Compared", "Speed"]
     for given, words in (("sped", "Choose from speed"), ("velocity_towards", "need --towards"), ([], "no quantity")):
         with pytest.raises(prwv.InputError, match=words):
             prwv.effects(prwv.read_tracks(table), quantities=given)

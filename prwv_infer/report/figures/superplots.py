@@ -89,7 +89,8 @@ def measured(figure: Figure, results: Results) -> style.Drawn:
     quantities, names = results.measurement.quantities, results.order[: style.MOST_ROWS]
     values, drawn, parts = tables.measured(results.measurement), {}, []
     figure.set_size_inches(style.PAGE_WIDTH, 1.1 + (0.42 if len(names) <= 8 else 0.22) * len(names))
-    for ax, name, letter in zip(figure.subplots(1, len(quantities)), quantities, ascii_lowercase, strict=False):
+    axes = figure.subplots(1, len(quantities), squeeze=False)[0]
+    for ax, name, letter in zip(axes, quantities, ascii_lowercase, strict=False):
         drawn[letter] = own = values[values["quantity"] == name].drop(columns="lags")
         own = own.assign(**{end: own[end].where(own["replicate"].isna()) for end in ("low", "high")})
         if results.cells is not None and name in results.cells:

@@ -36,6 +36,7 @@ def size(effect: Effect, units: Units, step: float = 1) -> Size:
         return Size("not resolved")
     if effect.scale == "ratio":
         return times(*values**step)._replace(clear=effect.clear)
+    values[np.abs(values) < 1e-4 * np.ptp(values)] = 0  # All else would be the dust of the integration.
     middle, low, high = (f"{'−' if x < 0 else '+'}{number(abs(x), 2)}" for x in values * step)
     return Size(f"{middle} {defined(effect.quantity).unit_in(units)}".rstrip(), f"{low} to {high}", effect.clear)
 
