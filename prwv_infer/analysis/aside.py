@@ -7,6 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from prwv_infer.assessment.theory import Theory, fit_theory, last_lags
+from prwv_infer.designs.design import MOST_CONDITIONS
 from prwv_infer.findings import Diagnostic
 from prwv_infer.measurement import space
 from prwv_infer.measurement.course import time_course
@@ -40,7 +41,9 @@ def measure_and_fit(conditions: Conditions, lags: Lags, features: Sequence[Featu
         for name, (tracks, assay) in conditions.items()
     }
     found, cells = measure(moves, lags)
-    found = replace(found, conditions=tuple(replace(x, axis=preferred_axis(moves[x.name])) for x in found.conditions))
+    tests = len(moves) if len(moves) > MOST_CONDITIONS else 1
+    with_axes = (replace(each, axis=preferred_axis(moves[each.name], tests)) for each in found.conditions)
+    found = replace(found, conditions=tuple(with_axes))
     theory = tuple(fit_theory(x, moves[x], lags.interval, last[x]) for x in conditions if x not in found.still)
     return Measured(found, cells, theory, slopes(moves, lags, features), list(space.flow_varies(moves)))
 

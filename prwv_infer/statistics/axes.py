@@ -78,8 +78,11 @@ def mean_axis(tracks: Tracks) -> float:
     return bends.angle if tracks.dims > 1 and (bends := _bends(tracks)) else 90.0
 
 
-def preferred_axis(moves: Moves) -> Axis:
-    """Test for both kinds of axis. If both are there, it is named after the one that bends the tracks more."""
+def preferred_axis(moves: Moves, tests: int = 1) -> Axis:
+    """Test for both kinds of axis, and for a shared one allow for so many `tests`.
+
+    If both are there, it is named after the one that bends the tracks more.
+    """
     if (tracks := moves.tracks).dims < 2:
         return Axis("unknown")
     sums = by_tile(alignment(moves, tracks.positions, None), moves.tiles)
@@ -94,7 +97,7 @@ def preferred_axis(moves: Moves) -> Axis:
         float(np.angle(whole.sum(), deg=True) / 2 % 180),
         bool(abs(whole.sum()) >= _ONE_WAY * abs(whole).sum()),
     )
-    clear, kind = value > 0 and found.p < _ALPHA, "unknown"
+    clear, kind = value > 0 and found.p < _ALPHA / tests, "unknown"
     if bends and bends.own > max(_LEAST, bends.shared):
         return Axis("own", estimate, angle, common, float((1 + bends.own) / max(1 - bends.own, 1e-9)))
     if clear and value > _LEAST:

@@ -12,7 +12,7 @@ from intervals import agrees
 from matplotlib.figure import Figure
 
 import prwv_infer as prwv
-from prwv_infer.analysis import experiment
+from prwv_infer.analysis import aside
 from prwv_infer.cli import main
 
 pytestmark = pytest.mark.filterwarnings("ignore::prwv_infer.PrwvWarning")
@@ -183,7 +183,7 @@ def test_single_dishes_say_what_they_cannot_show():
     ],
 )
 def test_a_design_that_cannot_be_estimated_is_refused_before_any_work(options, words, tmp_path, monkeypatch):
-    monkeypatch.delattr(experiment, "measure")
+    monkeypatch.delattr(aside, "measure")
     dishes = [
         {"genotype": genotype, "clone": clone, "field": field, "age": field or "", "replicate": day, "batch": day}
         for genotype, clone, fields in (("WT", "x", (0, 1, 3)), ("KO", "y", (1, 2)))

@@ -39,7 +39,7 @@ def motile(results: Results, measured: Measurement) -> str:
     share_size, speed_size = (sizes.bracketed(x, results.units, term.step if term else 1) for x in (share, speed))
     way, pace = ("higher", "faster") if share.rises else ("lower", "slower")
     effect = "set moving" if share.rises else "stopped"
-    rest = f"those that move are not clearly {pace} {speed_size}, so cells are {effect}"
+    rest = f"those that move are not clearly {pace} {speed_size}, which suggests that cells are {effect}"
     if speed.clear:
         same = speed.rises == share.rises
         rest = f"those that move are {'faster' if speed.rises else 'slower'}{' too' * same} {speed_size}"
@@ -102,13 +102,14 @@ def together(measured: Measurement) -> str:
 
 def target(found: Target, unit: str) -> str:
     """As in `the line x = 1340 um`."""
+    places = [f"{x:.0f}" if abs(x) >= 100 else f"{x:.3g}" for x in found.point]
     if not found.normal:
-        return f"the point {', '.join(f'{x:.5g}' for x in found.point)} {unit}"
+        return f"the point {', '.join(places)} {unit}"
     axis = int(np.abs(found.normal).argmax())
-    line = f"{'xy'[axis]} = {found.point[axis]:.4g} {unit}"
+    line = f"{'xy'[axis]} = {places[axis]} {unit}"
     if abs(found.normal[axis]) < np.cos(np.radians(3)):
         angle = np.degrees(np.arctan2(found.normal[0], -found.normal[1]))
-        line = f"through {found.point[0]:.4g}, {found.point[1]:.4g} {unit} at {round(angle) % 180}°"
+        line = f"through {', '.join(places)} {unit} at {round(angle) % 180}°"
     return f"a gap of {number(found.width)} {unit} along the line {line}" if found.width else f"the line {line}"
 
 
