@@ -9,7 +9,7 @@ from prwv_infer.findings import Affects
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.report.sentences import sizes
 from prwv_infer.report.sentences.designs import label
-from prwv_infer.report.sentences.wording import capitalised, first_few
+from prwv_infer.report.sentences.wording import capitalised, listed
 from prwv_infer.results.whole import Results
 from prwv_infer.statistics.axes import Axis
 from prwv_infer.statistics.targets import Target
@@ -63,7 +63,7 @@ def _where(names: list[str | None], measured: Measurement) -> str:
         return ""
     if len(names) == len(measured.conditions):
         return " in every condition"
-    return f" in {len(names)} conditions" if names[_MOST_NAMED:] else f" in {first_few(map(str, names), _MOST_NAMED)}"
+    return f" in {len(names)} conditions" if names[_MOST_NAMED:] else f" in {listed([str(name) for name in names])}"
 
 
 def shared_axis(found: Axis) -> str:
