@@ -15,6 +15,7 @@ from prwv_infer.errors import InputError
 from prwv_infer.io.points import listing
 from prwv_infer.io.values import in_natural_order
 from prwv_infer.io.variables import short_name
+from prwv_infer.measurement.dishes import dish_of
 from prwv_infer.measurement.features import LEAST_CELLS, Feature
 from prwv_infer.measurement.values import Group
 from prwv_infer.tracks import Tracks
@@ -84,7 +85,7 @@ def feature(tracks: Tracks, name: str) -> Feature | None:
 def require_slope(tracks: Tracks, own: Feature) -> None:
     """Refuse a feature that no dish can give a slope for."""
     assert tracks.features is not None
-    values = tracks.features[own.header].groupby(pd.Series(_dish_of(tracks)).factorize()[0])
+    values = tracks.features[own.header].groupby(pd.Series(dish_of(tracks)).factorize()[0])
     if not ((values.size() >= LEAST_CELLS) & (values.std() > 1e-6 * own.sd)).any():
         raise InputError(
             f'"{own.name}" changes along the tracks or from cell to cell, so its slope is taken within each dish, but '
@@ -150,17 +151,12 @@ def _named(each: Variable) -> tuple[pd.Series, np.ndarray]:
     return each.text.map(names), each.text.map(numbers).to_numpy(float)
 
 
-def _dish_of(tracks: Tracks) -> list[Group]:
-    """Each track's dish."""
-    return list(map(Group, *(list(tracks.labels.get(name, [None] * len(tracks))) for name in _LABELS)))
-
-
 def by_dish(tracks: Tracks, dishes: Sequence[Group], own: Variable) -> pd.Series:
     """Each dish's text of a variable."""
-    texts = dict(zip(_dish_of(tracks), own.text, strict=True))
+    texts = dict(zip(dish_of(tracks), own.text, strict=True))
     return pd.Series([texts[dish] for dish in dishes])
 
 
 def counted_dishes(tracks: Tracks) -> list[Group]:
     """The dishes that hold more than one cell, without which there is no error."""
-    return [dish for dish, cells in Counter(_dish_of(tracks)).items() if cells > 1]
+    return [dish for dish, cells in Counter(dish_of(tracks)).items() if cells > 1]
