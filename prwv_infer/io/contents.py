@@ -1,8 +1,10 @@
 """The roles of a table's columns from what they hold, for when its headers do not say.
 
 An ID repeats, a frame counts up within it, and positions move by steps that are small against their spread.
+So do a cell's size and brightness, which only their headers can tell from positions.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.errors import InputError
 from prwv_infer.io import clocks, values
 from prwv_infer.io.grids import Grid
+from prwv_infer.io.headers import axis_in, is_measure, parse_header
 from prwv_infer.io.points import Log
 
 # A column's mean step within tracks over its mean deviation. That is √2 for unrelated values.
@@ -28,13 +31,23 @@ _MOST_CANDIDATES = 12
 _ALIKE = 20  # The factor within which the steps along two axes lie.
 # A stack is shallow, so z may be rougher than x and y. A size or a brightness is usually rougher still.
 _SMOOTH_Z, _ROUGHER_Z = 0.25, 4
+# The mean change over two steps against that over one: 1 for unrelated rows, √2 for a random walk, 2 for a line.
+_ONWARD = 1.15
+POINT_ID = r"pid|(point|spot)(id|no|nr|number)?"  # It passes over gaps, and follows the order of clicking.
 
 
 class Proposal(NamedTuple):
-    """A column for each role, or None to do without; and whether it is `certain`, as the only reading that fits."""
+    """How the contents would be read.
+
+    Attributes:
+        roles: A column for each role, or None to do without.
+        certain: It is the only reading that fits.
+        plausible: Its points follow on from one another, which the rows of a table of summaries do not.
+    """
 
     roles: dict[str, int | None]
     certain: bool
+    plausible: bool
 
 
 class _Columns:
@@ -48,6 +61,7 @@ class _Columns:
         self.codes: dict[int, IntArray] = {}
         self.faults: dict[int, InputError] = {}
         self.rows, self.stamps = len(table), set[int]()
+        self.point_ids = {k for k, header in enumerate(headers) if re.fullmatch(POINT_ID, parse_header(header)[0])}
         for column, cells in table.items():
             try:
                 if clock := clocks.read_clock(cells, "", "", Log()):
@@ -62,6 +76,9 @@ class _Columns:
         self.sizes = {column: int(codes.max(initial=0)) + 1 for column, codes in self.codes.items()}
         self.codes = {column: codes for column, codes in sorted(self.codes.items()) if self.sizes[column] > 1}
         self.numbers = {column: x for column, x in sorted(self.numbers.items()) if column in self.codes}
+        counting = {column: np.mean(np.diff(x) == 1) for column, x in self.numbers.items() if len(x) > 1}
+        self.row_numbers = {column for column, share in counting.items() if share == 1}
+        self.not_positions = {k for k, header in enumerate(headers) if is_measure(header) or counting.get(k, 0) > 0.5}
 
     def whole(self, column: int) -> bool:
         return column not in self.numbers or not np.any(self.numbers[column] % 1 > 0)
@@ -123,9 +140,9 @@ class _Reading:
 
     def axes(self, known: list[int]) -> list[int]:
         """The columns of positions, in the order x, y, z; none if no two are smooth."""
-        rough = self.roughness
         if known:
-            return known if all(rough.get(column, np.inf) < _MAYBE_SMOOTH for column in known[:2]) else []
+            return known if all(self.roughness.get(column, np.inf) < _MAYBE_SMOOTH for column in known[:2]) else []
+        rough = {k: value for k, value in self.roughness.items() if k not in self.table.not_positions}
         moving = [k for k in rough if rough[k] < _MAYBE_SMOOTH and np.mean(np.abs(self.steps(k)) > 0) > 0.1]
         pairs = [pair for pair in combinations(moving, 2) if self._go_together(*pair)]
         if not pairs:
@@ -150,6 +167,13 @@ class _Reading:
         sizes = np.linalg.norm(a), np.linalg.norm(b)
         likeness = 0.99 if abs(first - second) == 1 else _MOST
         return bool(max(sizes) < _ALIKE * min(sizes) and abs(a @ b) < likeness * sizes[0] * sizes[1])
+
+    def goes_onward(self, column: int) -> bool:
+        """Whether two steps lead further than one."""
+        steps, chained = self.steps(column), self.end[:-1] == self.start[1:]
+        first, second = steps[:-1][chained], steps[1:][chained]
+        known = np.isfinite(first + second)
+        return bool(np.abs(first + second)[known].sum() > _ONWARD * (np.abs(first) + np.abs(second))[known].sum() / 2)
 
     def leaps(self, axes: list[int]) -> bool:
         lengths = np.linalg.norm([np.nan_to_num(self.steps(column)) for column in axes[:2]], axis=0)
@@ -180,7 +204,9 @@ def propose(grid: Grid, start: int, headers: Sequence[str], known: Mapping[str, 
 
     best, axes = min(fitting, key=rank)
     roles: dict[str, int | None] = {"track": best.ids[0] if best.ids else None, **_clocks(best, known)}
+    stated = {axis_in(headers[column]): column for column in axes}
     roles |= dict(zip("xyz", axes, strict=False))
+    roles |= {axis: stated[axis] for axis in "xyz" if axis in stated and stated.keys() == set("xyz"[: len(axes)])}
     groups = [column for column in table.codes if column not in roles.values() and _steady(best, column)]
     labels = [k for k in groups if k in best.ids or (not named and k not in table.numbers and _divides(best, k))]
     free = [role for role in ("condition", "replicate", "movie") if role not in known]
@@ -193,9 +219,13 @@ def propose(grid: Grid, start: int, headers: Sequence[str], known: Mapping[str, 
     unexplained = table.codes.keys() - {*roles.values(), *best.times}
     harmless = {k for k in unexplained if table.sizes[k] == table.rows and best.roughness.get(k, 2) > _MAYBE_SMOOTH}
     plain = bool(named) or (len(axes) == 2 and unexplained == harmless)
-    sound = best.ids and best.clock is not None and not best.doubled and best.regular > 0.5 and not best.leaps(axes)
+    # If the points are numbered straight down the rows, nothing has been sorted or taken out.
+    numbered = any(np.all(best.steps(k) == 1) for k in table.point_ids & table.numbers.keys())
+    timed = best.clock is not None or (numbered and set(best.times) <= table.point_ids | table.row_numbers)
+    sound = best.ids and timed and not best.doubled and best.regular > 0.5 and not best.leaps(axes)
     smooth = all(best.roughness[axis] < _SMOOTH for axis in axes[:2])
-    return Proposal(roles, bool(sound and smooth and plain and not labels and not rivals))
+    plausible = bool(named and timed) or all(best.goes_onward(axis) for axis in axes[:2])
+    return Proposal(roles, bool(sound and smooth and plain and not labels and not rivals), plausible)
 
 
 def _readings(table: _Columns, known: Mapping[str, int]) -> Iterator[_Reading]:
@@ -206,13 +236,15 @@ def _readings(table: _Columns, known: Mapping[str, int]) -> Iterator[_Reading]:
     repeating.sort(key=lambda column: not table.whole(column))
     ids = [known["track"]] if "track" in known else [k for k in repeating if table.whole(k)][:_MOST_CANDIDATES]
     steady = [k for k in repeating if np.count_nonzero(np.diff(table.codes[k])) < table.rows / 3]
+    taken |= table.point_ids
     times = [k for k in table.numbers if k not in taken and (k in repeating or k in table.stamps)]
     if clock is None:  # A table of one track repeats no time.
         rising = [k for k in table.numbers if k not in taken and k not in times and _ordered(table.numbers[k])]
         times = sorted(times, key=lambda column: not table.whole(column))[:_MOST_CANDIDATES] or rising
-    for name in (*((column,) for column in ids if column in table.codes), ()):
+    names: list[tuple[int, ...]] = [(column,) for column in ids if column in table.codes]
+    for name in names if names and "track" in known else [*names, ()]:
         for time in [*times, None] if clock not in table.numbers else [clock]:
-            if time in name:
+            if time in name or (name and clock is None and time in table.row_numbers):
                 continue
             reading = _Reading(table, (*name, *groups) if name else (), time)
             while reading.doubled and name and len(reading.ids) < 4:
@@ -232,7 +264,9 @@ def _clocks(reading: _Reading, known: Mapping[str, int]) -> dict[str, int | None
     if clock is None or known.keys() & {"frame", "t"}:
         return {role: known[role] for role in ("frame", "t") if role in known} or {"frame": None}
     others = [
-        k for k in reading.times if 2 * table.sizes[k] <= table.rows and np.any(reading.steps(k) != reading.waits)
+        k
+        for k in reading.times
+        if k not in table.point_ids and 2 * table.sizes[k] <= table.rows and np.any(reading.steps(k) != reading.waits)
     ]
     if not table.whole(clock) or clock in table.stamps or np.min(reading.waits) != 1:
         return {"t": clock}

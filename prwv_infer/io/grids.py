@@ -15,6 +15,8 @@ from prwv_infer.io.values import MISSING, as_text, decimal_mark, looks_numeric
 
 HEAD_ROWS = 200
 _MISSING = sorted({spell(word) for word in MISSING for spell in (str, str.upper, str.title)} | {"NaN"})
+# A line that has one of these is not divided by its spaces. A comma between digits may be a decimal mark.
+_SEPARATOR = re.compile(r"[\t;]|\| |,(?!\d)|[^\d\s],")
 
 
 class Grid:
@@ -57,7 +59,11 @@ class TextGrid(Grid):
         while len(self._starts) <= HEAD_ROWS and self._starts[-1] < len(data):
             self._starts.append(data.find(b"\n", self._starts[-1]) + 1 or len(data))
         lines = data[: self._starts[-1]].decode().split("\n")[: len(self._starts) - 1]
-        splits = {separator: [_split(line, separator) for line in lines] for separator in "\t;,| "}
+        splits = {separator: [_split(line, separator) for line in lines] for separator in "\t;,|"}
+        spaced = [_split(line, " ") for line in lines]
+        divided = any(len(row) > 1 for rows in splits.values() for row in rows)
+        if not divided or any(map(_is_spaced_numbers, lines, spaced)):
+            splits[" "] = spaced
 
         def score(separator: str) -> tuple[float, float]:
             rows = [row for row in splits[separator] if len(row) > 1]
@@ -116,6 +122,11 @@ class TextGrid(Grid):
                 )
         except pd.errors.ParserError as error:
             raise InputError(f"the table is broken ({str(error).strip()}). Look for a stray quotation mark.") from error
+
+
+def _is_spaced_numbers(line: str, cells: Sequence[str]) -> bool:
+    """Whether a line holds numbers with only spaces between, unlike a title or "a.csv, 2 min, 0.65 um"."""
+    return sum(map(looks_numeric, cells)) > 1 and not _SEPARATOR.search(re.sub(r'"[^"]*"', "", line.strip()))
 
 
 def _quickest_kind(cells: Sequence[str]) -> str | None:

@@ -1,5 +1,6 @@
 """Finding the header of a table, and which program wrote it."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
@@ -10,22 +11,24 @@ from prwv_infer.io import contents
 from prwv_infer.io.formats import foreign, layout_of, positional, side_by_side
 from prwv_infer.io.formats.trackers import STAMPS, TIDY
 from prwv_infer.io.grids import Grid
-from prwv_infer.io.headers import parse_header
+from prwv_infer.io.headers import axis_in, is_placeholder, parse_header
 from prwv_infer.io.points import NoPositionsError, Points, listing
 from prwv_infer.io.tables import ROLES, Plan, Table
+from prwv_infer.io.units import PIXEL
 from prwv_infer.io.values import looks_numeric
 from prwv_infer.tracks import GROUPS
 
 Overrides = Mapping[str, str | int | None]
+Advice = Callable[[Overrides], str | None]
 _MOST_STACKED = 5  # The rows at the top that may start a header of two rows.
 
 
-def read_grid(grid: Grid, overrides: Overrides, advice: Callable[[Overrides], str], *, expected: bool) -> Points:
+def read_grid(grid: Grid, overrides: Overrides, advice: Advice, *, expected: bool) -> Points:
     """The points of a table.
 
     Args:
         overrides: Gives roles a header, a column number from 1, or None for no column.
-        advice: The command or call that reads this table with some such choices.
+        advice: The command or call that reads this table with some such choices, or None if it would fail.
         expected: Whether it was named as holding tracks. Among the files of a folder, only headers can show that.
     """
     if not any(any(row) for row in grid.head):
@@ -66,9 +69,20 @@ def read_grid(grid: Grid, overrides: Overrides, advice: Callable[[Overrides], st
         table = Table(grid, nearest)
         if len(table.block.categories) > 1:
             return table.points()
-    if (nearest and not _fits(nearest, overrides)) or not (found := proposed()):
-        raise _refusal(nearest, overrides)
-    return _as_proposed(grid, *found, nearest, advice, expected)
+    if (nearest is None or _fits(nearest, overrides)) and (found := proposed()):
+        plan, proposal = found
+        choices = _choices(plan, nearest)
+        certain = proposal.certain and (_is_placed(nearest) or _may_be_positions(plan))
+        if certain and (expected or _is_placed(nearest)):
+            taken = [f"{role} = {'column ' * isinstance(k, int)}{k}" for role, k in choices.items() if k]
+            grid.log.caution(
+                "The headers do not name every column, so the contents decided: "
+                f"{', '.join(taken) or 'the rows are in order of time'}. If that is wrong, give --column."
+            )
+            return Table(grid, plan).points()
+        if (certain or proposal.plausible) and (command := advice(choices)):
+            raise _suggestion(plan, nearest, command)
+    raise _refusal(nearest, overrides)
 
 
 def _headers(grid: Grid) -> Iterator[tuple[int, Sequence[str]]]:
@@ -87,8 +101,8 @@ def _first_numbers(grid: Grid) -> int:
     return next((k for k, row in enumerate(grid.head) if not _could_be_header(row) and _numbers_in(row) > 1), 0)
 
 
-def _by_contents(grid: Grid, header: Plan | None, overrides: Overrides) -> tuple[Plan, bool] | None:
-    """The plan that the numbers suggest for what the header leaves open, and whether it is the only one that fits."""
+def _by_contents(grid: Grid, header: Plan | None, overrides: Overrides) -> tuple[Plan, contents.Proposal] | None:
+    """The plan that the numbers suggest for what the header leaves open, and the proposal that it comes from."""
     if header and "y" in header.roles and "x" not in header.roles:
         return None  # A table that names y would name x too, if it had one.
     start = _first_numbers(grid)
@@ -102,14 +116,14 @@ def _by_contents(grid: Grid, header: Plan | None, overrides: Overrides) -> tuple
     roles = {role: column for role, column in proposal.roles.items() if column is not None and role not in overrides}
     chosen = dict.fromkeys(role for role in proposal.roles if role not in known)
     layout = header.layout if "x" in known else TIDY
-    return Plan(layout, headers, header.start, roles | known, chosen={**chosen, **overrides}), proposal.certain
+    return Plan(layout, headers, header.start, roles | known, chosen={**chosen, **overrides}), proposal
 
 
-def _overrules(proposed: Plan, certain: bool, usual: Plan) -> bool:
+def _overrules(proposed: Plan, proposal: contents.Proposal, usual: Plan) -> bool:
     """Whether the contents plainly contradict the order in which some program writes its columns."""
     roles, axes = proposed.roles, {usual.roles["x"], usual.roles["y"]}
     same_ids = roles.get("track") == usual.roles.get("track", roles.get("track"))
-    if certain:
+    if proposal.certain:
         return not (same_ids and axes == {roles["x"], roles["y"]})
     if "track" not in roles or not roles.keys() & {"frame", "t"}:
         return False
@@ -121,9 +135,18 @@ def _overrules(proposed: Plan, certain: bool, usual: Plan) -> bool:
     return bool(axes & found) and not {usual.roles["track"], usual.roles.get("t")} & found
 
 
-def _as_proposed(
-    grid: Grid, plan: Plan, certain: bool, nearest: Plan | None, advice: Callable[[Overrides], str], expected: bool
-) -> Points:
+def _is_placed(nearest: Plan | None) -> bool:
+    return nearest is not None and "y" in nearest.roles
+
+
+def _may_be_positions(plan: Plan) -> bool:
+    """Whether the headers of the columns that were taken for positions name their axes, or say nothing at all."""
+    headers = {axis: plan.headers[plan.roles[axis]] for axis in "xyz" if axis in plan.roles}
+    return all(is_placeholder(header) or axis_in(header) == axis for axis, header in headers.items())
+
+
+def _choices(plan: Plan, nearest: Plan | None) -> Overrides:
+    """The columns that the user would have to name for this plan: by header if those are distinct, else by number."""
     headers = [header for header in plan.headers if header]
     named = all(plan.headers[k] and headers.count(plan.headers[k]) == 1 for k in plan.roles.values())
     named = named and not any(plan.headers[k].isdecimal() for k in plan.roles.values())
@@ -131,23 +154,35 @@ def _as_proposed(
     choices: dict[str, str | int | None] = {role: None for role in ROLES if role in plan.chosen}
     for role in (role for role in ROLES if role in plan.roles and (role in plan.chosen or not named)):
         choices[role] = plan.headers[plan.roles[role]] if named else plan.roles[role] + 1
-    placed = nearest is not None and "y" in nearest.roles
-    if certain and (expected or placed):
-        taken = ", ".join(f"{role} = {'column ' * (not named)}{choice}" for role, choice in choices.items() if choice)
-        grid.log.caution(
-            f"The headers do not name every column, so the contents decided: {taken}. If that is wrong, give --column."
-        )
-        return Table(grid, plan).points()
-    found = f" Its columns are: {listing([header[:40] for header in headers], 15)}." * bool(headers)
+    return choices
+
+
+def _columns_of(plan: Plan) -> str:
+    """A sentence that lists the headers, and another if one of them could be mistaken for the missing frames."""
+    headers = [header for header in plan.headers if header]
+    text = f" Its columns are: {listing([header[:40] for header in headers], 15)}." if headers else ""
+    point_ids = [header for header in headers if re.fullmatch(contents.POINT_ID, parse_header(header)[0])]
+    if point_ids and not plan.roles.keys() & {"t", "frame"}:
+        text += f" {point_ids[0]} is a point's ID and not its frame, so export the times too if you can."
+    return text
+
+
+def _suggestion(plan: Plan, nearest: Plan | None, command: str) -> InputError:
+    placed, found = _is_placed(nearest), _columns_of(plan)
+    if not placed and not _may_be_positions(plan):
+        x, y = (plan.headers[plan.roles[axis]] or f"column {plan.roles[axis] + 1}" for axis in "xy")
+        found += f' Unless "{x}" and "{y}" are coordinates, it holds no positions and cannot give tracks.'
     if set(plan.chosen) & set(GROUPS):
         found += " A column that groups the tracks may be the condition, the replicate or the movie."
     if not placed:
         found += " Only you can tell whether a further column is z, or some other measure."
     if "track" not in plan.roles:
         found += " With no ID, it is taken to hold one cell, or one after another."
-    raise (InputError if placed else NoPositionsError)(
+    if not plan.roles.keys() & {"t", "frame"}:
+        found += " With no times, each row counts as one frame."
+    return (InputError if placed else NoPositionsError)(
         f"no column for {' nor for '.join(_lacking(nearest) if nearest else ['track']) or 'track'} was found by its "
-        f"header.{found} The contents suggest this, so check the columns in it and run it: {advice(choices)}"
+        f"header.{found} The contents suggest this, so check the columns in it and run it: {command}"
     )
 
 
@@ -175,6 +210,8 @@ def _by_header(headers: Sequence[str], start: int, overrides: Overrides) -> Plan
     found = layout.candidates(keys)
     found |= {} if found.keys() & {"t", "frame"} else STAMPS.candidates(keys)
     roles = {role: columns[0] for role, columns in found.items()}
+    for axis in found.keys() & set("xyz") if layout.own_first else ():
+        roles[axis] = min(found[axis], key=lambda column: parse_header(headers[column])[1] == PIXEL)
     return Plan(layout, headers, start, _overridden(roles, headers, overrides), chosen=overrides)
 
 
@@ -224,23 +261,24 @@ def _refusal(nearest: Plan | None, overrides: Overrides) -> InputError:
             "or give column numbers, as in --column track=1 --column frame=2 --column x=3 --column y=4. "
             "If it is a matrix of x or of y, put both in one table with a row per frame and the header X1, Y1, X2, Y2."
         )
-    found = f"Its columns are: {listing([header[:40] for header in nearest.headers if header], 15)}."
+    found = _columns_of(nearest)
     for role, choice in overrides.items():
         if choice is not None and role not in nearest.roles:
             kind = InputError if "x" in nearest.roles else NoPositionsError
-            return kind(f'there is no single column "{choice}" to use as {role}. {found}')
+            return kind(f'there is no single column "{choice}" to use as {role}.{found}')
     if not (lacking := _lacking(nearest)):
         return NoPositionsError("it has no rows of numbers below its header. Export the tracks again.")
     if "x" in lacking and "y" not in nearest.roles:
         return NoPositionsError(
-            f"no column of positions (x) was found. {found} Export the table that has one row per cell and frame, "
-            "or name the columns, as in --column x=NAME."
+            f"it seems to hold no positions, for no column of positions (x) was found.{found} Measurements and "
+            "summaries of cells cannot give tracks, so export the table that has x and y for each cell and frame. "
+            "If this is that table, name the columns, as in --column x=NAME."
         )
     without = {
         "track": " If the table holds one cell, or one after another, add --column track=.",
         "t or frame": " If the rows of a cell are successive frames, add --column frame=.",
     }
     return InputError(
-        f"no column for {' nor for '.join(lacking)} was found. {found} "
+        f"no column for {' nor for '.join(lacking)} was found.{found} "
         f"Add it, or name it with --column {lacking[0].split()[0]}=NAME.{''.join(without.get(k, '') for k in lacking)}"
     )

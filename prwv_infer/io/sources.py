@@ -8,6 +8,7 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,15 @@ import pandas as pd
 
 from prwv_infer.errors import InputError
 from prwv_infer.io import sample_sheet
-from prwv_infer.io.calibration import Calibration
+from prwv_infer.io.calibration import Calibration, calibrate, lacks_z_step
 from prwv_infer.io.decoding import MAX_BYTES, SUFFIXES, check_size, read_bytes, to_utf8
-from prwv_infer.io.formats import foreign, geff, mtrackj, positional, trackmate_xml
+from prwv_infer.io.formats import biotracks, foreign, geff, mtrackj, positional, trackmate_xml
 from prwv_infer.io.grids import FrameGrid, Grid, TextGrid
+from prwv_infer.io.lineages import into_cells
 from prwv_infer.io.points import Log, NoPositionsError, Points, count, listing
 from prwv_infer.io.recognition import Overrides, read_grid
 from prwv_infer.io.workbooks import is_workbook, sheets
+from prwv_infer.tracks import MIN_POINTS
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,10 @@ class Source:
         content: A path, a DataFrame or an array.
         implied: Labels from the names of folders and sheets, which yield to the file's own columns.
         stated: Labels from a sample sheet, which replace the file's own columns.
+        listed_in: The sample sheet that lists it.
         sheet: For a part of a workbook, the sheet that it is.
         variables: Its values in the further columns of a sample sheet.
+        on_trial: It is read only to see whether a command would work.
     """
 
     name: str
@@ -45,24 +50,29 @@ class Source:
     sheets: Sequence[str]
     implied: Mapping[str, str] = field(default_factory=dict)
     stated: Mapping[str, str] = field(default_factory=dict)
-    sample_sheet: str | None = None
+    listed_in: "Source | None" = None
     sheet: str | None = None
     variables: Mapping[str, str] = field(default_factory=dict)
+    on_trial: bool = False
+
+    @property
+    def sample_sheet(self) -> str | None:
+        """The name of the sample sheet that lists it."""
+        return self.listed_in.name if self.listed_in else None
 
     @property
     def title(self) -> str:
         """The file and sheet, for messages."""
         return self.name if self.sheet is None else f'{self.name}, sheet "{self.sheet}"'
 
-    def command(self, columns: Overrides) -> str:
-        """What to type to read it with these columns."""
+    def command(self) -> str:
+        """What to type to read it in this way."""
         if not isinstance(self.content, Path):
-            return f"read_tracks(table, columns={dict(columns)})"
-        words = ["prwv", "inspect", self.sample_sheet or self.name]
-        words += ["--sheet", self.sheet] if self.sheet and not self.sample_sheet else []
-        for name, value in self.calibration.record().items() if not self.sample_sheet else ():
+            return f"read_tracks(table, columns={dict(self.columns)})"
+        words = ["prwv", "inspect", self.name, *(word for name in self.sheets for word in ("--sheet", name))]
+        for name, value in self.calibration.record().items():
             words += [f"--{name.replace('_', '-')}", value]
-        words += [word for role, name in columns.items() for word in ("--column", f"{role}={name or ''}")]
+        words += [word for role, name in self.columns.items() for word in ("--column", f"{role}={name or ''}")]
         # Double quotes serve in the shells of every system, unless the text holds something that they would expand.
         return " ".join(
             f'"{w}"' if re.fullmatch(r"[\w./=()\[\]° -]* [\w./=()\[\]° -]*", w) else shlex.quote(w) for w in words
@@ -117,7 +127,7 @@ def open_all(given: Any, template: Source, log: Log) -> Iterator[Part]:
                 raise InputError(f"{item}: there is no such file or folder. Check the name.")
         elif not isinstance(item, pd.DataFrame | np.ndarray):
             raise InputError(f"Cannot read tracks from a {type(item).__name__}. Give a path, a DataFrame or an array.")
-    folders = [number for number, path in paths.items() if path.is_dir() and not geff.is_geff(path)]
+    folders = [number for number, path in paths.items() if path.is_dir() and not _is_one_movie(path)]
     for number, item in enumerate(items):
         if number in folders:
             condition = paths[number].resolve().name if len(folders) > 1 else None
@@ -131,6 +141,10 @@ def open_all(given: Any, template: Source, log: Log) -> Iterator[Part]:
             )
 
 
+def _is_one_movie(folder: Path) -> bool:
+    return geff.is_geff(folder) or biotracks.is_package(folder)
+
+
 def _folder(source: Source, condition: str | None, log: Log) -> Iterator[Part]:
     """Folders are conditions, and the files or folders within them are replicates."""
     files, skipped, found = [], [], 0
@@ -139,12 +153,12 @@ def _folder(source: Source, condition: str | None, log: Log) -> Iterator[Part]:
             log.note(f"Passed over {home.name} in {source.name}, which holds the results of an earlier run.")
             folders.clear()
             continue
-        graphs = [name for name in folders if geff.is_geff(home / name)]
+        movies = [name for name in folders if _is_one_movie(home / name)]
         # A link back to a folder above would never end.
         above = {path.resolve() for path in (home, *home.parents)}
-        folders[:] = [n for n in folders if n not in graphs and n[0] not in "._" and (home / n).resolve() not in above]
+        folders[:] = [n for n in folders if n not in movies and n[0] not in "._" and (home / n).resolve() not in above]
         files += [home / name for name in names if SUFFIXES.search(name) and not name.startswith((".", "~$"))]
-        files += [home / name for name in graphs]
+        files += [home / name for name in movies]
     for path in sorted(files):
         inner = path.relative_to(source.content)
         levels = [*([condition] if condition else []), *inner.parts[:-1], stem(inner.name)]
@@ -165,6 +179,8 @@ def _folder(source: Source, condition: str | None, log: Log) -> Iterator[Part]:
 
 def open_source(source: Source, log: Log, *, follow: bool = True) -> Iterator[Part]:
     """The parts of one file or table. `follow` says whether it may be a sample sheet."""
+    if isinstance(source.content, Path) and biotracks.is_package(source.content):
+        source = replace(source, content=source.content / biotracks.OBJECTS_FILE)
     with about(source.name):
         contents = list(_contents(source))
         if not contents:
@@ -181,7 +197,9 @@ def open_source(source: Source, log: Log, *, follow: bool = True) -> Iterator[Pa
         try:
             with about(part.title):
                 if isinstance(content, Grid):
-                    content = read_grid(content, source.columns, part.command, expected=expected)
+                    content = read_grid(content, source.columns, partial(_advice, part), expected=expected)
+                if biotracks.needs_links(content):
+                    content = biotracks.linked(content, _links(biotracks.links_beside(source.content)))
             parts.append((part, content))
         except NoPositionsError as error:
             if source.sheets:
@@ -198,6 +216,30 @@ def open_source(source: Source, log: Log, *, follow: bool = True) -> Iterator[Pa
         yield replace(part, implied={"condition": str(part.sheet), **part.implied}) if named else part, points
 
 
+def _advice(part: Source, columns: Overrides) -> str | None:
+    """The command that reads a table with these columns, if trying it gives tracks."""
+    if part.on_trial:
+        return None
+    given = part.listed_in or replace(part, sheets=[] if part.sheet is None else [part.sheet])
+    given = replace(given, columns=columns, on_trial=True)
+    longest = 0
+    try:
+        for source, found in open_source(given, Log()):
+            points, cells = into_cells(found)
+            if not lacks_z_step(points, source.calibration):  # A monolayer loses its z before it is calibrated.
+                calibrate(points, cells, source.calibration)
+            longest = max(longest, np.bincount(cells.cell).max())
+    except InputError:
+        return None
+    return given.command() if longest >= MIN_POINTS else None
+
+
+def _links(path: Path) -> pd.DataFrame:
+    with about(path.name):
+        _, content = next(_contents(Source(path.name, path, Calibration(), {}, [])), (None, None))
+        return biotracks.members(content)
+
+
 def _samples(source: Source, grid: Grid, log: Log) -> Iterator[Part]:
     with about(source.title):
         samples = list(sample_sheet.samples(grid, source.calibration))
@@ -210,8 +252,8 @@ def _samples(source: Source, grid: Grid, log: Log) -> Iterator[Part]:
                 f"{source.title}, {sample.where}: there is no file {path}. Give paths from the sheet's folder."
             )
         wanted = sample.sheets or [name for name in source.sheets if name != source.sheet]
-        file = Source(sample.file, path, sample.calibration, source.columns, wanted, {}, sample.labels, source.name)
-        yield from open_source(replace(file, variables=sample.variables), log, follow=False)
+        file = Source(sample.file, path, sample.calibration, source.columns, wanted, {}, sample.labels, source)
+        yield from open_source(replace(file, variables=sample.variables, on_trial=source.on_trial), log, follow=False)
 
 
 def _contents(source: Source) -> Iterator[tuple[str | None, Grid | Points]]:

@@ -35,6 +35,7 @@ class Layout:
         finish: Applies what is special to the format.
         makes_tracks: `finish` finds the tracks, so no column of IDs is needed.
         own_first: The program's columns come first, so later ones are ignored even if they have its names or none.
+            Only a position in pixels yields to a later one that is calibrated.
         refusal: Set for tables that hold no tracks: what to export instead.
     """
 
@@ -170,12 +171,12 @@ class Table:
         twins = [
             (role, column)
             for role, columns in found.items()
-            for column in columns[1:]
+            for column in columns
             if role in self and role not in plan.chosen and column not in plan.roles.values()
         ]
         if twins and plan.layout.own_first:
             self.grid.log.note(
-                f"Later columns with like names are not used: {listing(plan.headers[k] for _, k in twins)}."
+                f"Other columns with like names are not used: {listing(plan.headers[k] for _, k in twins)}."
             )
             return []
         return twins
@@ -310,7 +311,8 @@ class Table:
                 "header such as X1, Y1, X2, Y2, and leave --column out."
             )
         for name in unused:
-            if re.fullmatch(merged.DISHES, parse_header(name)[0]):
+            # A well is a level of its own. As a replicate, the wells of that name on all plates would be one.
+            if (key := parse_header(name)[0]) != "well" and re.fullmatch(merged.DISHES, key):
                 points.log.note(
                     f'The column "{name}" is not used. To group the tracks by it, add --column "replicate={name}" '
                     "(or condition, or movie)."

@@ -52,7 +52,8 @@ def followed(path):
         ("TID", "PID", "x", "y"),
         ("Track N", "Time Sample N", "X", "Y"),
         ("ROI Number", "time index", "ROI Center col", "ROI Center row"),
-        ("wer", "wann", "rechts", "oben"),
+        ("wer", "wann", "Kern X", "Kern Y"),
+        ("id", "frame", "V3", "V4"),
     ],
 )
 @pytest.mark.parametrize("by_frame", [False, True])
@@ -61,6 +62,82 @@ def test_the_contents_decide_where_only_one_reading_fits(saved, headers, by_fram
     tracks = prwv.read_tracks(saved(table.assign(line=range(len(table)))))
     same(tracks, cells())
     assert any("the contents decided" in note for note in tracks.notes)
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        ("cell", "frame", "area", "mean_intensity"),
+        ("cell", "frame", "Area (µm²)", "Mean"),
+        ("wer", "wann", "majorAxisLength", "AreaShape_Perimeter"),
+        ("", "", "area", "intensity"),
+    ],
+)
+def test_measurements_are_not_positions_however_smooth(saved, headers):
+    with pytest.raises(prwv.InputError, match="no positions") as refusal:
+        prwv.read_tracks(saved(cells().set_axis(headers, axis=1)))
+    assert "prwv inspect" not in str(refusal.value)
+
+
+def test_measurements_are_not_read_in_the_order_of_diper(saved):
+    table = cells().assign(a=1, b=2)[["track", "a", "b", "frame", "x", "y"]]
+    with pytest.raises(prwv.InputError, match="no positions"):
+        prwv.read_tracks(saved(table.rename(columns={"x": "max_speed", "y": "intensity"})))
+
+
+@pytest.mark.parametrize(("x", "y"), [("GFP", "mCherry"), ("rechts", "oben"), ("velocity_x", "velocity_y")])
+def test_columns_of_unknown_meaning_are_positions_only_if_the_user_says_so(saved, x, y):
+    path = saved(cells().rename(columns={"x": x, "y": y}))
+    with pytest.raises(prwv.InputError, match=f'Unless "{x}" and "{y}" are coordinates, it holds no positions'):
+        prwv.read_tracks(path)
+    same(followed(path), cells())
+
+
+def test_axes_follow_their_headers_and_a_size_is_not_z(saved):
+    table = cells(3)[["track", "frame", "y", "x", "z"]].set_axis(["aa", "bb", "nuc_y", "nuc_x", "nuc_area"], axis=1)
+    same(followed(saved(table)), cells(3).drop(columns="z"))
+
+
+@pytest.mark.parametrize("headers", [("total_distance", "mean_speed"), ("aa", "bb")])
+def test_a_table_of_summaries_gets_no_command(saved, headers):
+    # Dishes differ far more than their cells, so that a dish looks like a track of small steps.
+    dish, cell = np.indices((8, 100)).reshape(2, -1)
+    rng = np.random.default_rng(0)
+    values = rng.uniform(10, 90, (8, 2))[dish] + rng.normal(size=(800, 2))
+    table = pd.DataFrame(values, columns=headers).assign(slide=dish, number=cell)
+    with pytest.raises(prwv.InputError, match="no positions") as refusal:
+        prwv.read_tracks(saved(table))
+    assert "prwv inspect" not in str(refusal.value)
+
+
+def test_the_command_for_two_nameless_columns_reads_them(saved):
+    walk = 100 + np.random.default_rng(0).normal(size=(150, 2)).cumsum(axis=0).round(2)
+    table = pd.DataFrame(walk, columns=["x", "y"]).assign(track=1, frame=range(150))
+    same(followed(saved(table[["x", "y"]].to_csv(sep="\t", header=False, index=False))), table)
+
+
+def test_a_command_that_would_fail_is_not_advised(saved):
+    table = cells().rename(columns={"x": "rechts", "y": "oben"})
+    saved(table, "a.csv")
+    samples = saved("file,condition\na.csv,a\nb.csv,b\n", "samples.csv")
+    saved(table.assign(oben=table["oben"] + 9), "b.csv")
+    assert followed(samples).conditions == ["a", "b"]
+    saved(cells(), "b.csv")  # The columns of the first file are not in this one.
+    for source, options in ((samples, {}), (table, {"time_unit": "min"})):
+        with pytest.raises(prwv.InputError, match="Its columns are: track, frame, rechts, oben") as refusal:
+            prwv.read_tracks(source, **options)
+        assert "run it" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("header", ["PID", "Point ID"])
+@pytest.mark.parametrize("numbered_rows", [False, True])
+@pytest.mark.parametrize("ids", [[*range(1, 7), *range(30, 36)], range(12, 0, -1)])
+def test_the_id_of_a_point_is_not_its_frame(saved, header, numbered_rows, ids):
+    table = cells().assign(frame=np.tile(ids, 5)).set_axis(["TID", header, "x", "y"], axis=1)
+    path = saved(table.assign(Nr=range(60)) if numbered_rows else table)
+    with pytest.raises(prwv.InputError, match=f"{header} is a point's ID and not its frame"):
+        prwv.read_tracks(path)
+    same(followed(path), cells())
 
 
 def test_a_count_of_points_does_not_hide_gaps(saved):
@@ -92,6 +169,10 @@ def test_ids_that_restart_get_a_command_with_their_group(saved):
     table = pd.concat([cells().assign(kind="a"), cells().assign(kind="b", x=lambda each: each["x"] + 40)])
     tracks = followed(saved(table.set_axis(["aa", "bb", "cc", "dd", "ee"], axis=1)))
     assert (len(tracks), tracks.conditions) == (10, ["a", "b"])
+
+
+def test_row_numbers_after_nameless_columns_are_not_z(saved):
+    same(prwv.read_tracks(saved(cells().assign(line=range(60)).to_csv(header=False, index=False))), cells())
 
 
 def test_numbered_headers_do_not_make_a_time_a_position(saved):

@@ -1,19 +1,24 @@
 """Mastodon's table of spots, whose header has three rows: the feature, its part, and the unit."""
 
+from prwv_infer.io.headers import parse_header
 from prwv_infer.io.points import Points
 from prwv_infer.io.tables import Layout, Table
 
+_BRANCH, _LINEAGE = "branchspotid", "spottrackid"
+
 
 def _spots(points: Points, table: Table) -> Points:
-    points.remedy = "That ID names a whole lineage. If the table has the branch's ID, give it with --column track=NAME"
+    if parse_header(table.headers.get("track", ""))[0] == _LINEAGE:
+        points.remedy = 'That ID names a whole lineage. The feature "Branch spot ID" tells its cells apart'
     return points
 
 
 LAYOUTS = (
     Layout(
         "Mastodon spots table",
-        ("spottrackid", "spotpositionx"),
-        {"track": "spottrackid", "frame": "spotframe frame"} | {axis: f"spotposition{axis}" for axis in "xyz"},
+        (f"{_BRANCH}|{_LINEAGE}", "spotpositionx"),
+        {"track": f"{_BRANCH} {_LINEAGE}", "frame": "spotframe frame"}
+        | {axis: f"spotposition{axis}" for axis in "xyz"},
         finish=_spots,
     ),
 )

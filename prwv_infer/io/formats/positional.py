@@ -1,6 +1,5 @@
 """Tables whose columns are known by their order: APRW, DiPer, ibidi, headerless Manual Tracking and arrays."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from prwv_infer.arrays import FloatArray
 from prwv_infer.errors import InputError
 from prwv_infer.io.formats.manual_tracking import RESULTS
 from prwv_infer.io.grids import Grid
-from prwv_infer.io.headers import parse_header
+from prwv_infer.io.headers import is_measure, is_placeholder, parse_header
 from prwv_infer.io.points import Points
 from prwv_infer.io.tables import Layout, Plan, Table
 from prwv_infer.io.values import looks_numeric, parse_number
@@ -69,10 +68,12 @@ _UNNAMED = Layout("table without a header")
 
 def guess(grid: Grid, header: Plan | None) -> Plan | None:
     """A plan from the first rows of numbers. `header` is the row most like a header, if there is one."""
-    start = next((index for index, row in enumerate(grid.head) if sum(map(looks_numeric, row)) >= 3), None)
-    if start is None:
+    counts = [sum(map(looks_numeric, row)) for row in grid.head]
+    least = min(max(counts), 3)  # A title may hold a number or two, and a table of one cell has only x and y.
+    if least < 2:
         return None
-    rows = [row for row in grid.head[start:] if sum(map(looks_numeric, row)) >= 3]
+    start = next(index for index, count in enumerate(counts) if count >= least)
+    rows = [row for row, count in zip(grid.head, counts, strict=True) if count >= least]
     width = max(map(len, rows))
     cells = np.full((len(rows), width), np.nan)
     for index, row in enumerate(rows):
@@ -80,8 +81,9 @@ def guess(grid: Grid, header: Plan | None) -> Plan | None:
     filled = np.flatnonzero(np.isfinite(cells).mean(axis=0) > 0.5)
     headers = [*(header.headers if header and header.start <= start else ()), *[""] * width][:width]
     keys = [parse_header(text)[0] for text in headers]
-    # A title has few cells, and ImageJ calls nameless columns C1, C2 and so on.
-    named = sum(not re.fullmatch(r"((c|v|var|col|column|unnamed)?\d+)?", keys[column]) for column in filled) > 2
+    # A title has few cells, and starts on the left.
+    measured = [is_measure(text) for text in headers]
+    named = sum(not is_placeholder(headers[column]) for column in filled) > 2 or any(measured[2:4])
 
     def counts_up(column: int) -> bool:
         return len(rows) > 1 and np.mean(np.diff(cells[:, column]) == 1) > 0.5
@@ -103,8 +105,10 @@ def guess(grid: Grid, header: Plan | None) -> Plan | None:
         # After a column of names, whole numbers that change from row to row are times, and the names are the IDs.
         timed = any(rows[0][: filled[0]]) and np.mean(np.diff(cells[:, filled[0]]) != 0) > 0.5
         if is_id(filled[0]) and not timed and len(filled) <= 5 and filled[-1] - filled[0] < 5:
-            return plan(_APRW, "track t x y z")
-    if width >= 6 and {3, 4, 5} <= set(filled) and counts_up(3) and (not named or ("x" in keys[4] and "y" in keys[5])):
+            numbered = np.all(np.diff(cells[:, filled[-1]]) == 1) and len(set(cells[:, filled[0]])) > 1
+            return plan(_APRW, "track t x y" if numbered else "track t x y z")
+    placed = width >= 6 and not any(measured[4:6]) and (not named or ("x" in keys[4] and "y" in keys[5]))
+    if placed and {3, 4, 5} <= set(filled) and counts_up(3):
         roles = {
             "first": 0,
             "second": 1,

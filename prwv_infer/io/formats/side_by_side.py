@@ -32,7 +32,7 @@ def find(grid: Grid, plan: Plan) -> Plan | None:
     if xs[1] == xs[0] + 1 and numbers[xs[0]] == numbers[xs[1]]:  # The cells' numbers would be in the row below.
         return None
     blocks = [{role: columns[k % len(columns)] for role, columns in found.items()} for k in range(len(xs))]
-    if {"w", "h"} <= set(stems) or {"width", "height"} <= set(stems):
+    if "width" not in found and ({"w", "h"} <= set(stems) or {"width", "height"} <= set(stems)):
         grid.log.note(
             "x and y were taken as they stand. If they are the corner of a box, its changes of size count as motion."
         )
