@@ -45,7 +45,7 @@ def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
     add("--quantities", metavar="NAME,...", help="those that lead the answer, as in speed,alignment; all are saved")
     add = parser.add_argument_group("conditions").add_argument
     add("--design", metavar="FORMULA", help='effects of further columns, as in "genotype * field" or age')
-    add("--dose", metavar="COLUMN", help="fit a log-logistic curve to the doses in this column")
+    add("--dose", metavar="COLUMN", help="fit a log-logistic curve to the doses in this column, one for each drug")
     add("--phases", metavar="NAME=START,...", help="stretches of the movies, as in before=0,after=60min")
     add("--reference", metavar="CONDITION", help="what to compare with (default: the control, or else the first)")
     add(

@@ -1,6 +1,5 @@
 """The log-logistic curve of a quantity against the dose, in the multilevel model of its dishes."""
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,14 +18,16 @@ _CELLS = (36, 12, 36)
 _REACH = 4.5  # Of the grid, in sds of the priors.
 # The highest dose must reach this share of the largest effect, and the lowest fall short of it, with this probability.
 _PLATEAU, _SURE = 0.75, 0.9
-_TURN = 0.25  # A turn back by less than this share of the change leaves the curve of use.
 _LEVELS = (0.5, 0.025, 0.975)
 _MOST_NUMBERS = 4_000_000  # In one array.
 
 
 @dataclass(frozen=True)
 class Response:
-    """A quantity against the dose in one `series`. Only a curve whose `outcome` is `resolved` has the `PARAMETERS`."""
+    """A quantity against the dose in one `series`. Only a curve whose `outcome` is `resolved` has the `PARAMETERS`.
+
+    `left_out` is the highest dose, if the curve is that of the others.
+    """
 
     series: str | None
     quantity: str
@@ -34,6 +35,7 @@ class Response:
     half_dose: Interval = UNKNOWN
     hill: Interval = UNKNOWN
     largest_ratio: Interval = UNKNOWN
+    left_out: float | None = None
 
 
 def log_response(doses: Any, half_dose: Any, hill: Any, largest_ratio: Any, xp: Any = np) -> Any:
@@ -91,37 +93,32 @@ class Curve:
         nodes = self.posterior.nodes[len(own) :]
         return own | self.rest.draws_at(nodes, cells[len(own) :], points[len(own) :], left, rng)
 
+    def responses(self, doses: FloatArray, count: int) -> FloatArray:
+        """Draws of `log_response`, with a row for each dose."""
+        points = self.posterior.draw(count, np.random.default_rng(0))[1]
+        return log_response(doses[:, None], *np.exp(points[: len(PARAMETERS)]))
+
     def band(self, doses: FloatArray) -> FloatArray:
         """The median and the 95% interval of the logarithm at some doses, on the average of these days."""
         draws = self.draws(4000, np.random.default_rng(0))
         level = draws["coefficients"][:, 0] + (draws["day"].mean(axis=1) if "day" in draws else 0)
         return np.quantile(level + log_response(doses[:, None], *map(draws.get, PARAMETERS)), _LEVELS, axis=1)
 
-    @property
+    @cached_property
     def outcome(self) -> str:
         """`resolved`, or why it is not: the curve is `flat`, has `no plateau`, or is `saturated` at the lowest dose."""
-        largest, (log_half, log_hill, *_) = self.estimate("largest_ratio"), self.posterior.nodes
-        mass = self.posterior.mass.reshape(len(log_half), len(log_hill), -1).sum(axis=2)
-        first, last = (
-            special.expit(np.exp(log_hill) * (np.log(dose) - log_half[:, None]))
-            for dose in (self.doses[self.doses > 0].min(), self.doses.max())
-        )
+        largest = self.estimate("largest_ratio")
+        log_half, log_hill, log_ratio = np.ix_(*self.posterior.nodes[: len(PARAMETERS)])
+        mass = self.posterior.mass.reshape(*self.posterior.mass.shape[: len(PARAMETERS)], -1).sum(axis=-1)
+        doses = np.unique(self.doses[self.doses > 0])
+        first, before, last = (special.expit(np.exp(log_hill) * (np.log(x) - log_half)) for x in doses[[0, -2, -1]])
+        # One dose cannot show a plateau, so the one before it must get halfway. That is judged on the logarithm,
+        # since any dose that kills the cells is most of the way to zero.
+        halfway = np.abs(np.log1p(np.expm1(log_ratio) * before)) > np.abs(log_ratio) / 2
         if largest.low <= 1 <= largest.high:
             return "flat"
-        if mass[last > _PLATEAU].sum() < _SURE:
+        if mass[halfway & (last > _PLATEAU)].sum() < _SURE:
             return "no plateau"
         # Without a dose of 0, the lowest one must show where the curve starts.
         start = _PLATEAU if self.doses.min() == 0 else 1 - _PLATEAU
-        return "resolved" if mass[first < start].sum() >= _SURE else "saturated"
-
-
-def turns(by_dose: Multilevel) -> bool:
-    """Whether a quantity clearly rises between some two doses, and clearly falls between others, both by much.
-
-    `by_dose` has an intercept, and then a coefficient for each dose but the lowest, in rising order.
-    """
-    levels = np.diag(np.arange(by_dose.matrix.shape[1]) > 0).astype(float)
-    steps = np.array([later - earlier for earlier, later in itertools.combinations(levels, 2)])
-    found = by_dose.estimates(steps, 1 - 0.05 / len(steps))
-    rise, fall = found.median[found.low > 0].max(initial=0), -found.median[found.high < 0].min(initial=0)
-    return bool(min(rise, fall) > _TURN * max(rise, fall))
+        return "resolved" if (mass * (first < start)).sum() >= _SURE else "saturated"

@@ -10,19 +10,22 @@ from threadpoolctl import threadpool_limits
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.designs import design, dose, predictions
+from prwv_infer.designs.curves import DESCRIBING
+from prwv_infer.designs.curves import fitted as _curve
 from prwv_infer.designs.design import Design, Readings
 from prwv_infer.designs.dose import Response
-from prwv_infer.designs.formula import Formula, Term
+from prwv_infer.designs.formula import Formula
 from prwv_infer.designs.multilevel import Multilevel
 from prwv_infer.designs.predictions import Chart
 from prwv_infer.designs.pymc_model import Block
-from prwv_infer.designs.question import Question, Series
+from prwv_infer.designs.question import Question
 from prwv_infer.designs.readings import at_mean, of_slopes, readings_of
 from prwv_infer.designs.table import ByTerm, Effect, effects_of
+from prwv_infer.designs.terms import Term
 from prwv_infer.findings import Affects, Diagnostic, Finding
 from prwv_infer.measurement.features import Slopes
 from prwv_infer.measurement.quantities import QUANTITIES
-from prwv_infer.measurement.values import Group, Measurement
+from prwv_infer.measurement.values import Measurement
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,11 @@ class Study:
     responses: tuple[Response, ...] = ()
     chart: Chart | None = None
     features: tuple[str, ...] = ()
+
+    @property
+    def dose_unit(self) -> str:
+        """That of the doses and the half doses. It is empty if the table states none."""
+        return self.chart.unit if self.dose and self.chart else ""
 
     @property
     def compares(self) -> bool:
@@ -93,6 +101,7 @@ def estimate_effects(
         found = _of_formula(question.formula, quantities, directed, measured, slopes or {})
     elif question.dose:
         found = _of_doses(question, quantities, measured)
+    found.diagnostics.extend(question.doubts)
     if lone := [dish.name for dish in measured.dishes if dish not in dishes and question.reference is not None]:
         found.diagnostics.append(Diagnostic("lone_cells", Affects.NOTHING, numbers={"dishes": lone}))
     velocity = next((own.readings for name, own in quantities.items() if name not in QUANTITIES), None)
@@ -172,12 +181,13 @@ def _of_formula(
     velocities = [x for x in quantities if x not in QUANTITIES and measured.leads(x) and (directed or measured.chosen)]
     told = [*measured.quantities, *velocities]
     models = {name: block.model for name, block in blocks.items() if isinstance(block.model, Multilevel)}
-    by_parts = {frozenset(term.parts): name for name, term in formula.terms.items() if term.parts}
+    by_parts = {frozenset(term.parts + term.within): name for name, term in formula.terms.items() if term.parts}
     findings = []
     for name, term in formula.terms.items():
         facts: dict[str, Any] = {"term": term, "effects": {n: effects[name][n] for n in told}, "units": measured.units}
         parts = sorted(term.parts, key=lambda part: part.level is None)
-        if len(parts) == 2 and parts[0].level is not None and (base := by_parts.get(frozenset(parts[1:]))):
+        base = by_parts.get(frozenset([*parts[1:], *term.within]))
+        if len(parts) == 2 and parts[0].level is not None and base:
             facts |= {"subject": parts[0], "stimulus": parts[1], "base": effects[base]}
         findings.append(Finding("interaction" if "base" in facts else "term", **facts))
     ordered = []
@@ -238,53 +248,33 @@ def _doubts(formula: Formula, slopes: Slopes) -> Iterator[Diagnostic]:
 
 def _of_doses(question: Question, quantities: Mapping[str, Readings], measured: Measurement) -> Answer:
     assert question.dose is not None
-    found, curves, findings = Answer(Study(), [], [], {}), dict[tuple[str | None, str], dose.Curve](), []
-    about = {"dose": question.dose.name, "unit": question.dose.any_unit}
+    assert question.amounts is not None
+    found, drawn, findings = Answer(Study(), [], [], {}), dict[tuple[str | None, str], dose.Curve](), []
+    about = {"dose": question.dose, "unit": question.amounts.unit}
     for number, series in enumerate(question.series, 1):
         (effects, blocks), prefix = effects_of(series.design, quantities), f"series{number}_" if series.name else ""
         found.effects.extend(_flat(effects))
         found.blocks.update({f"{prefix}{name}_by_dose": block for name, block in blocks.items()})
         for name in measured.quantities:
-            curve, outcome = _curve(series, quantities[name]) if quantities[name].ratio else (None, "difference")
+            curve, outcome = _curve(series, quantities[name])
+            covered = series.without_top() if curve and len(curve.doses) < len(series.doses) else series
             estimates = map(curve.estimate, dose.PARAMETERS) if curve and outcome == "resolved" else ()
+            response = Response(series.name, name, outcome, **dict(zip(dose.PARAMETERS, estimates, strict=False)))
+            if covered is not series:
+                response = replace(response, left_out=float(series.doses[-1]))
             by_dose = {x: own[name] for x, own in zip(np.unique(series.doses)[1:], effects.values(), strict=True)}
-            response = Response(series.name, name, outcome, *estimates)
-            findings.append(
-                Finding(
-                    "dose",
-                    outcome,
-                    response=response,
-                    effects=by_dose,
-                    lowest=series.doses[0],
-                    units=measured.units,
-                    **about,
-                )
-            )
+            facts = {"response": response, "effects": by_dose, "lowest": series.doses[0], "units": measured.units}
+            findings.append(Finding("dose", outcome, **facts, **about))
             if curve:
-                flat = replace(series.design, terms=[])
-                curves[series.name, name], found.blocks[prefix + name] = curve, Block.of(name, curve, flat, flat.dishes)
+                flat = replace(covered.design, terms=[])
+                found.blocks[prefix + name] = Block.of(name, curve, flat, flat.dishes)
+            if curve and outcome in DESCRIBING:
+                drawn[series.name, name] = curve
         if not series.design.replicated:
             found.diagnostics.append(Diagnostic("single_doses", Affects.ANSWER))
-        above = _conditions(series.design.dishes, series.doses > series.doses[0])
-        if len(above - _conditions(series.design.dishes, series.doses == series.doses[0])) >= len(set(series.doses)):
-            found.diagnostics.append(Diagnostic("doses_pooled", Affects.ANSWER))
     responses = tuple(each.response for each in findings)
     findings.sort(key=lambda each: each.outcome in ("flat", "unmeasured"))
-    chart = predictions.of_doses(question.series, curves, quantities, responses, **about)
-    return found._replace(study=Study(dose=about["dose"], findings=tuple(findings), responses=responses, chart=chart))
-
-
-def _conditions(dishes: Sequence[Group], chosen: np.ndarray) -> set[str | None]:
-    return {dish.condition for dish, kept in zip(dishes, chosen, strict=True) if kept}
-
-
-def _curve(series: Series, quantity: Readings) -> tuple[dose.Curve | None, str]:
-    """The curve, if every dish has a value, and how it came out."""
-    readings = series.design.whole(quantity.readings)
-    by_dose = series.design.model(readings, scatter=True)
-    if by_dose is None or len(readings) < len(series.doses):
-        return None, "unmeasured"
-    priors = {name: prior for name, prior in by_dose.priors.items() if name != "condition"}
-    groups = {name: group for name, group in by_dose.groups.items() if name in priors}
-    curve = dose.Curve(series.doses, replace(by_dose, matrix=by_dose.matrix[:, :1], groups=groups, priors=priors))
-    return curve, "unsteady" if dose.turns(by_dose) else curve.outcome
+    chart = predictions.of_doses(question.series, drawn, quantities, responses, **about)
+    remarks = (Finding("converted", amounts=question.amounts),) if question.amounts.converted else ()
+    study = Study(dose=question.dose, findings=tuple(findings), remarks=remarks, responses=responses, chart=chart)
+    return found._replace(study=study)

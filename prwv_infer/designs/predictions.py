@@ -9,9 +9,10 @@ import pandas as pd
 
 from prwv_infer.designs.design import Readings
 from prwv_infer.designs.dose import Curve, Response
-from prwv_infer.designs.formula import Formula, Part
+from prwv_infer.designs.formula import Formula
 from prwv_infer.designs.multilevel import Multilevel
-from prwv_infer.designs.question import Series
+from prwv_infer.designs.series import Series
+from prwv_infer.designs.terms import Part
 from prwv_infer.findings import Interval
 from prwv_infer.measurement.features import Slopes
 from prwv_infer.measurement.values import Group
@@ -46,7 +47,7 @@ class Chart:
 
 def overall(formula: Formula, model: Multilevel | None, part: Part) -> Interval | None:
     """The ratio of a level to its reference, averaged over the dishes' other variables, with its 95% interval."""
-    if model is None:
+    if model is None or part.variable not in formula.table:
         return None
     values = {str(value): value for value in formula.table[part.variable]}
     over, under = (formula.table.assign(**{part.variable: values[x]}) for x in (str(part.level), part.reference))
@@ -136,18 +137,21 @@ def of_doses(
     dose: str,
     unit: str,
 ) -> Chart:
-    """Against the dose. A curve is drawn unless the quantity turns back, which it cannot describe."""
-    shown = {x.quantity: quantities[x.quantity] for x in sorted(responses, key=lambda x: x.outcome != "resolved")}
+    """Against the dose, with the `curves` that describe their dishes."""
+    shown = {x.quantity: quantities[x.quantity] for x in sorted(responses, key=_least_telling)}
     dishes = [_dishes(x.design.dishes, pd.DataFrame({"series": x.name, "x": x.doses}), shown) for x in series]
     fit = []
-    for each in (each for each in responses if each.outcome not in ("unsteady", "unmeasured", "difference")):
-        curve = curves[each.series, each.quantity]
+    for (name, quantity), curve in curves.items():
         lowest = curve.doses[curve.doses > 0].min() / (_BELOW if curve.doses.min() == 0 else 1)
         places = np.geomspace(lowest, curve.doses.max(), 2 * _POINTS)
         places = np.append(0, places) if curve.doses.min() == 0 else places
         band = pd.DataFrame(np.exp(curve.band(places)).T, columns=["value", "low", "high"])
-        fit.append(band.assign(series=each.series, x=places, quantity=each.quantity))
+        fit.append(band.assign(series=name, x=places, quantity=quantity))
     return Chart(dose, unit, "dose", (), {}, tuple(shown), _joined(dishes), _joined(fit))
+
+
+def _least_telling(response: Response) -> tuple[bool, bool]:
+    return response.outcome != "resolved", response.outcome in ("flat", "unmeasured")
 
 
 def _joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:

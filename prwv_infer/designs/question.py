@@ -1,32 +1,22 @@
 """What is asked of an experiment. It is settled, or refused, before any cell is measured."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from prwv_infer.arrays import FloatArray
 from prwv_infer.designs import variables
-from prwv_infer.designs.design import Design
-from prwv_infer.designs.dose import LEAST_DOSES
-from prwv_infer.designs.formula import Formula, evaluated, named_in
+from prwv_infer.designs.amounts import Amounts
+from prwv_infer.designs.formula import Formula, evaluated
 from prwv_infer.designs.reference import chosen_reference, control_among
-from prwv_infer.designs.variables import Variable
+from prwv_infer.designs.series import Series, doses_in, series_of, told_apart
+from prwv_infer.designs.syntax import parsed
 from prwv_infer.errors import InputError
-from prwv_infer.findings import Finding
+from prwv_infer.findings import Diagnostic, Finding
 from prwv_infer.io.points import listing
 from prwv_infer.measurement.features import Feature
 from prwv_infer.measurement.values import Group
 from prwv_infer.tracks import Tracks
-
-
-class Series(NamedTuple):
-    """The dishes of one curve. Its `design` compares each dose with the lowest, and has the `doses` in rising order."""
-
-    name: str | None
-    design: Design
-    doses: FloatArray
 
 
 class Question(NamedTuple):
@@ -34,7 +24,8 @@ class Question(NamedTuple):
 
     Attributes:
         reference: The condition that the others are compared with, if there are others. `notes` say why.
-        dose: The column of doses, which comes with a curve for each of the `series`.
+        dose: The column of doses, which comes with its `amounts` and a curve for each of the `series`.
+        doubts: Those that its labels raise.
     """
 
     tracks: Tracks
@@ -42,8 +33,10 @@ class Question(NamedTuple):
     notes: Sequence[Finding]
     paired: bool
     formula: Formula | None = None
-    dose: Variable | None = None
+    dose: str | None = None
     series: Sequence[Series] = ()
+    amounts: Amounts | None = None
+    doubts: Sequence[Diagnostic] = ()
 
     @property
     def features(self) -> Sequence[Feature]:
@@ -61,10 +54,11 @@ def asked(tracks: Tracks, reference: str | None, paired: bool, design: str | Non
     if design is None and dose is None:
         alone = len(tracks.conditions) == 1 and reference is None
         reference, notes = (None, []) if alone else chosen_reference(tracks.conditions, reference)
-        return Question(tracks, reference, notes, paired)
+        return Question(tracks, reference, notes, paired, doubts=list(variables.similar_labels(tracks, ())))
     if dose is not None and not isinstance(dose, str):
         raise InputError(f'The dose is {dose!r}. Give the name of its column, as in dose="concentration".')
-    names = [name for name in (named_in(design) if design is not None else ()) if name != dose]
+    code = None if design is None else parsed(design, variables.columns(tracks))
+    names = [name for name in (code.names if code else ()) if name != dose]
     own = (variables.feature(tracks, name) for name in (*names, *([] if dose is None else [dose])))
     if (features := [each for each in own if each]) and dose is not None:
         raise InputError(
@@ -72,12 +66,15 @@ def asked(tracks: Tracks, reference: str | None, paired: bool, design: str | Non
             "it to --design, without --dose."
         )
     names = [name for name in names if name not in {each.name for each in features}]
-    used = [variables.variable(tracks, name) for name in (*names, *([] if dose is None else [dose]))]
-    if dose is not None and not names and len(tracks.conditions) > 1:
-        # Conditions that hold several doses are drugs, each with a series of its own.
-        several = used[0].text.groupby(tracks.labels["condition"]).nunique().max() >= LEAST_DOSES - 1
-        names, used = (["condition"], [variables.variable(tracks, "condition"), *used]) if several else ([], used)
-    divided, order = variables.into_conditions(tracks, used, [] if dose is None else [*names, dose])
+    if dose is None:
+        factors = used = [variables.variable(tracks, name) for name in names]
+        amounts, pooled = None, list[Diagnostic]()
+    else:
+        column, amounts = doses_in(tracks, dose)
+        factors, pooled = told_apart(tracks, dose, column.text.map(amounts.numbers), names)
+        used = [*factors, column]
+    similar = list(variables.similar_labels(tracks, factors))
+    divided, order = variables.into_conditions(tracks, used, [] if dose is None else [each.name for each in used])
     used = [each._replace(text=each.text.iloc[order].reset_index(drop=True)) for each in used]
     if not (dishes := variables.counted_dishes(divided)):
         raise InputError("No dish holds more than one cell. A design's columns describe dishes, and not single cells.")
@@ -86,14 +83,20 @@ def asked(tracks: Tracks, reference: str | None, paired: bool, design: str | Non
     texts = pd.DataFrame({each.name: variables.by_dish(divided, dishes, each) for each in used}, range(len(dishes)))
     reference = None if reference is None else str(reference)
     chosen = _chosen_levels(texts, dishes, reference)
-    if dose is None:
-        assert design is not None
-        formula = evaluated(design, used, texts, dishes, chosen, paired, features)
-        question, table = Question(divided, None, [], paired, formula), formula.table
-    else:
-        table = pd.DataFrame({dose: texts[dose].map(_doses(used[-1]))})
-        series = list(_series(used[-1], table[dose], texts, names, dishes, paired))
-        question = Question(divided, None, [], paired, None, used[-1], series)
+    question = Question(divided, None, [], paired, doubts=[*similar, *pooled])
+    try:
+        if dose is None or amounts is None:
+            assert code is not None
+            formula = evaluated(code, used, texts, dishes, chosen, paired, features)
+            question, table = question._replace(formula=formula), formula.table
+        else:
+            table = pd.DataFrame({dose: texts[dose].map(amounts.numbers)})
+            series = series_of(dose, table[dose], texts.drop(columns=dose), dishes, paired)
+            question = question._replace(dose=dose, series=series, amounts=amounts)
+    except InputError as error:
+        if not (alike := [labels for each in similar for labels in each.numbers["labels"]]):
+            raise
+        raise InputError(f"{error} The cause may be that {listing(alike)} count as different.") from None
     if len(divided.conditions) < 2:
         return question
     if reference in divided.conditions:
@@ -124,34 +127,3 @@ def _first_condition(table: pd.DataFrame, dishes: Sequence[Group]) -> str:
         table = table[table[name] == table[name].sort_values().iloc[0]]
     names = list(dict.fromkeys(table.index))
     return control_among(names) or names[0]
-
-
-def _doses(dose: Variable) -> dict[str, float]:
-    numbers = dose.numbers(with_units=True)
-    if numbers is None or min(numbers.values()) < 0:
-        raise InputError(
-            f'The doses in "{dose.name}" are {listing(dose.text.unique(), 8)}. Give numbers in one unit, not their '
-            "logarithms, with 0 for the control."
-        )
-    return numbers
-
-
-def _series(
-    dose: Variable, doses: pd.Series, texts: pd.DataFrame, names: list[str], dishes: Sequence[Group], paired: bool
-) -> Iterator[Series]:
-    """A group with no dose but 0, such as the vehicle, is the control of every series."""
-    group = texts[names].agg(", ".join, axis=1) if names else pd.Series("", doses.index)
-    treated = list(group[doses > 0].unique()) or [""]
-    for name in treated:
-        own = doses[(group == name) | ~group.isin(treated)].sort_values(kind="stable")
-        title = name if len(treated) > 1 else None
-        if own.nunique() < LEAST_DOSES:
-            raise InputError(
-                f'A curve needs {LEAST_DOSES} doses, counting 0, and "{dose.name}" has {own.nunique()}'
-                f'{f" for {title}" * bool(title)}. Compare them with --design "C({dose.name})" instead.'
-            )
-        conditions = pd.Series([dishes[row].condition for row in own.index], own.index)
-        numbered = f"{title}, " * bool(title) + f"{dose.name} " + own.map("{:g}".format)
-        levels = conditions.where(conditions.groupby(own).transform("nunique") == 1, numbered)
-        design = Design.of_levels({dishes[row]: level for row, level in levels.items()}, levels.iloc[0], paired)
-        yield Series(title, design, np.asarray(own, dtype=float))

@@ -2,8 +2,9 @@
 
 import difflib
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import IntArray
+from prwv_infer.designs.amounts import amounts, plain_numbers
 from prwv_infer.errors import InputError
+from prwv_infer.findings import Affects, Diagnostic
 from prwv_infer.io.points import listing
 from prwv_infer.io.values import in_natural_order
 from prwv_infer.io.variables import short_name
@@ -20,7 +23,6 @@ from prwv_infer.measurement.features import LEAST_CELLS, Feature
 from prwv_infer.measurement.values import Group
 from prwv_infer.tracks import Tracks
 
-_AMOUNT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,_+-][^\d]*)?")
 _NO_NUMBER = ("na", "n/a", "#n/a", "nan", "null", "?")
 _LABELS = ("condition", "replicate")
 # A column describes cells, and not dishes, if it has more values than a factor would, and this share of the cells have
@@ -35,24 +37,22 @@ class Variable(NamedTuple):
     text: pd.Series
     unit: str
 
-    def numbers(self, *, with_units: bool = False) -> dict[str, float] | None:
-        """The number that each text stands for, if all are numbers. `with_units` allows one unit after them."""
-        found = {text: _AMOUNT.fullmatch(text) for text in self.text.unique()}
-        amounts = {text: (float(match[1]), match[2]) for text, match in found.items() if match}
-        units = {unit for number, unit in amounts.values() if number or not with_units}
-        if len(amounts) < len(found) or (len(units) > 1 if with_units else units != {None}):
-            return None
-        return {text: number for text, (number, _) in amounts.items()}
+    def numbers(self) -> dict[str, float] | None:
+        """The number that each text stands for, if all are numbers."""
+        return plain_numbers(self.text.unique())
 
-    @property
-    def any_unit(self) -> str:
-        """The unit in its header, or else the one after its numbers."""
-        matches = filter(None, map(_AMOUNT.fullmatch, self.text.unique()))
-        return self.unit or next((match[2] for match in matches if match[2]), "")
+
+def columns(tracks: Tracks) -> list[str]:
+    """Every name by which a design may call a column: its header, and that without the unit."""
+    headers = [*tracks._described(), *(() if tracks.features is None else tracks.features)]
+    return list(dict.fromkeys([*map(short_name, headers), *headers]))
 
 
 def _header(table: pd.DataFrame, name: str) -> str | None:
-    return name if name in table else next((each for each in table if short_name(each) == name), None)
+    """The micro sign and the Greek letter count as one."""
+    wanted = name.replace("µ", "μ")
+    found = (each for each in table if wanted in (each.replace("µ", "μ"), short_name(each).replace("µ", "μ")))
+    return name if name in table else next(found, None)
 
 
 def _unit(header: str) -> str:
@@ -93,8 +93,11 @@ def require_slope(tracks: Tracks, own: Feature) -> None:
         )
 
 
-def variable(tracks: Tracks, name: str) -> Variable:
-    """A further column, or the condition or the replicate. Its header's unit may be left out."""
+def variable(tracks: Tracks, name: str, undosed: pd.Series | None = None) -> Variable:
+    """A further column, or the condition or the replicate. Its header's unit may be left out.
+
+    It may be blank only for the tracks that are `undosed`.
+    """
     table = tracks._described().drop(columns=["track", "movie"], errors="ignore")
     if (header := _header(table, name)) is None:
         headers = [*table, *(() if tracks.features is None else tracks.features)]
@@ -107,11 +110,13 @@ def variable(tracks: Tracks, name: str) -> Variable:
             "either holds numbers or keeps one value along each track."
         )
     text = table[header]
+    if undosed is not None:
+        text = text.mask((text == "") & undosed, f"no {short_name(header)}")
     numeric = pd.to_numeric(text.drop_duplicates(), errors="coerce").notna().sum() > 1
     if (blank := (text == "") | (text.str.lower().isin(_NO_NUMBER) & numeric)).any():
         raise InputError(
             f'"{header}" has no value for {blank.sum():,} tracks, such as {_where(tracks, blank)}. '
-            "Fill it in on every row."
+            "Fill it in on every row, with 0 or a word such as none for the controls."
         )
     return Variable(name, text, _unit(header))
 
@@ -143,8 +148,9 @@ def into_conditions(tracks: Tracks, variables: Sequence[Variable], always: Seque
 
 def _named(each: Variable) -> tuple[pd.Series, np.ndarray]:
     """Each track's value as part of a condition's name, and as a key to sort by. A number alone would say nothing."""
-    if (numbers := each.numbers(with_units=True)) is None:
+    if (found := amounts(each.text.unique(), each.unit)) is None:
         return each.text, in_natural_order(each.text).codes
+    numbers = found.numbers
     names = {text: f"{short_name(each.name)} {number:.12g}" for text, number in numbers.items()}
     # With units they may be levels of a factor, which must keep names of their own.
     names = names if each.numbers() else {text: f"{short_name(each.name)} {text}" for text in numbers}
@@ -160,3 +166,24 @@ def by_dish(tracks: Tracks, dishes: Sequence[Group], own: Variable) -> pd.Series
 def counted_dishes(tracks: Tracks) -> list[Group]:
     """The dishes that hold more than one cell, without which there is no error."""
     return [dish for dish, cells in Counter(dish_of(tracks)).items() if cells > 1]
+
+
+def similar_labels(tracks: Tracks, used: Sequence[Variable]) -> Iterator[Diagnostic]:
+    """Conditions, replicates and levels that differ only in their capitals, spaces or the like. None is merged."""
+    texts = {name: tracks.labels[name] for name in _LABELS if name in tracks.labels}
+    texts |= {each.name: each.text for each in used if not each.numbers()}
+    for name, text in texts.items():
+        spellings = pd.Series(text.unique())
+        keys = spellings.map(_without_spelling)
+        alike = [
+            " and ".join(f'"{each}"' for each in own) for _, own in spellings.groupby(keys, sort=False) if len(own) > 1
+        ]
+        if alike:
+            yield Diagnostic("similar_labels", Affects.ANSWER, numbers={"column": name, "labels": alike})
+
+
+def _without_spelling(label: str) -> str:
+    """Signs and what parts two numbers are kept, since `FGF-` is not `FGF`, nor `1 10` the same as `11 0`."""
+    key = unicodedata.normalize("NFKC", label).casefold().replace("μ", "u").strip().rstrip(".")
+    key = re.sub(r"(?<=[^\W\d])-(?=[^\W\d])|(?<![\d.,])0+(?=\d)", "", key)
+    return re.sub(r"(?<!\d)[\s_]+|[\s_]+(?!\d)", "", key)

@@ -1,7 +1,6 @@
 """The further columns of a table or a sample sheet, such as a genotype or a dose, which a design can use."""
 
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -18,12 +17,16 @@ from prwv_infer.tracks import Tracks
 
 # Patterns for the keys of headers.
 _DOSE = r".*(dose|dosage|concentration).*|conc|conc[pnuμm]m|.+conc"
-_FACTOR = r"treatment|group|genotype|drug|strain|cellline|celltype|sex|age|passage|substrate|stimulus"
+_FACTOR = (
+    r"(treatment|group|genotype|drug|compound|inhibitor|agonist|antagonist|ligand|agent|strain|cellline|celltype|sex|age"
+    r"|passage|substrate|stimulus)(name)?"
+)
 _UNIT_OF_WORK = (
     r"(metadata)?(well|dish|experiment|sample|repeat|rep|day|date|plate|batch|donor|mouse|animal|fov|site|series|scene"
     r"|position|dataset|row|col|column|channel|notes?|comments?)(name|id|no|nr|number)?"
 )
 _MOST_LEVELS = 12
+_MOST_CHANGES = 0.15  # From one track to the next, in a column that describes dishes and not cells.
 PHASES = "phases"  # The variable that lists the phases of a track's movie, as in `before=0,after=60min`.
 TOWARDS = "towards"  # The variable that states the target of a track's movie, as in `x=1340`.
 
@@ -116,32 +119,54 @@ def short_name(header: str) -> str:
     return re.sub(r"(?<=\S)\s*[\[(][^\[\]()]*[\])]$", "", header)
 
 
+def names_factor(header: str) -> bool:
+    """Whether a header is a usual name for a treatment or a kind of cell."""
+    return bool(re.fullmatch(_FACTOR, parse_header(short_name(header))[0]))
+
+
+def candidate_factors(tracks: Tracks) -> dict[str, pd.Series]:
+    """The variables that may describe how dishes were treated, as opposed to cells, files and units of work."""
+    if tracks.variables is None:
+        return {}
+    found = {}
+    for name, column in tracks.variables.drop(columns=[PHASES, TOWARDS], errors="ignore").items():
+        of_work = re.fullmatch(f"{_UNIT_OF_WORK}|{FILE_NAMES}", parse_header(short_name(name))[0])
+        in_blocks = (column != column.shift()).mean() <= _MOST_CHANGES
+        if names_factor(name) or (in_blocks and not of_work and column.nunique() <= _MOST_LEVELS):
+            found[name] = column
+    return found
+
+
 def suggestion(tracks: Tracks) -> str:
     """The option that would use the variables which look like a dose or like factors. Empty if there are none."""
     if tracks.variables is None:
         return ""
     movie, names = tracks.movies()[0], []
     for name, column in tracks.variables.drop(columns=[PHASES, TOWARDS], errors="ignore").items():
-        key = parse_header(short_name(name))[0]
+        # A command and a formula are code, so a name that could be more than a name is never written into one.
+        if not re.fullmatch(r"\w[\w .-]*", short := short_name(name)) or looks_numeric(short):
+            continue
+        key = parse_header(short)[0]
         if re.fullmatch(_DOSE, key) and column.nunique() > 3:
-            option = shlex.quote(short_name(name))
-            return f'The column "{name}" looks like a dose. To fit a curve to it, add --dose {option}.'
+            return f'The column "{name}" looks like a dose. To fit a curve to it, add --dose {_in_shell(short)}.'
         numeric = all(map(looks_numeric, column.unique()))
         by_movie = column.groupby(movie).nunique().max() == 1 and not re.fullmatch(f"{_UNIT_OF_WORK}|{FILE_NAMES}", key)
         named = re.fullmatch(f"{_FACTOR}|{_DOSE}", key)
         if (named or by_movie) and (
             numeric or (column.nunique() <= _MOST_LEVELS and not _is_condition(column, tracks))
         ):
-            names.append(short_name(name))
-    # A formula is code, so a name that could be more than a name is never written into one.
-    if not (names := [name for name in names if re.fullmatch(r"[\w -]+", name)]):
+            names.append(short)
+    if not names:
         return ""
-    terms = [name if name.isidentifier() else f"`{name}`" for name in names]
-    formula = shlex.quote((" * " if len(terms) == 2 else " + ").join(terms))
-    formula = formula if "`" in formula else formula.replace("'", '"')  # Windows knows only double quotes.
+    formula = _in_shell((" * " if len(names) == 2 else " + ").join(names))
     if len(names) == 1:
         return f"The column {names[0]} differs between dishes. To estimate its effect, add --design {formula}."
     return f"The columns {listing(names)} differ between dishes. To estimate their effects, add --design {formula}."
+
+
+def _in_shell(text: str) -> str:
+    """Double quotes are the only ones that both bash and Windows know."""
+    return text if re.fullmatch(r"\w+", text) else f'"{text}"'
 
 
 def _is_condition(column: pd.Series, tracks: Tracks) -> bool:

@@ -24,6 +24,7 @@ class Effects(Worded):
             interval `low` to `high`, whether that is `clear` of no effect, and the probability of an increase
             (`p_increase`). A number's effect is per unit.
         dose_response: With a dose, a row for each quantity's curve. One that is not `resolved` has no estimates.
+            The half dose is in `unit`, and `left_out` is any highest dose that the curve does not cover.
         phase_effects: With phases, each `condition`'s change `against` the first phase, and against the reference's.
         sentences: The findings, the most telling first.
         warnings: Reasons to distrust them.

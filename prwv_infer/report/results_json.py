@@ -47,7 +47,7 @@ def content(results: Results, listed: Mapping[str, pd.DataFrame], files: Iterabl
         "measured": _rows(tables.measured(results.measurement, results.phases)),
         **{name: _rows(listed[name]) for name in ("effects", "directed_contrasts", "contrasts", "replicates")},
         "dose_response": [
-            {**vars(each), "resolved": each.outcome == "resolved"}
+            {**vars(each), "resolved": each.outcome == "resolved", "unit": results.study.dose_unit or None}
             | {x: getattr(each, x)._asdict() for x in tables.CURVE}
             for each in results.study.responses
         ],
@@ -118,7 +118,7 @@ def _measurement(results: Results, measured: Measurement) -> dict[str, Any]:
         "notes": say(study.notes),
         "remarks": say(study.remarks),
         "sentences": say(study.findings),
-        "warnings": _warnings(results, catalogue.OF_DESIGN.keys() - {"arbitrary_reference"}),
+        "warnings": _warnings(results, (catalogue.OF_LABELS | catalogue.OF_DESIGN).keys() - {"arbitrary_reference"}),
         "designs": [each.design for each in results.effects if each.design and each.quantity == "speed"],
         "screen": study.screen,
         "suggestion": results.data.suggestion,

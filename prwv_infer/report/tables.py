@@ -163,7 +163,9 @@ def dose_response(study: Study) -> pd.DataFrame:
         for x in study.responses
     ]
     numbers = [name + end for name in CURVE for end in ("", "_low", "_high")]
-    return pd.DataFrame(rows, columns=["series", "quantity", "resolved", "outcome", *numbers])
+    table = pd.DataFrame(rows, columns=["series", "quantity", "resolved", "outcome", *numbers])
+    left_out = [x.left_out for x in study.responses]
+    return table.assign(unit=study.dose_unit or None, left_out=pd.Series(left_out, dtype=float))
 
 
 def diagnostics(results: Results) -> pd.DataFrame:

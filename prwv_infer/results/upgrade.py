@@ -14,9 +14,9 @@ import pandas as pd
 from prwv_infer.assessment.theory import Curve, Theory
 from prwv_infer.designs import dose
 from prwv_infer.designs.effects import Study
-from prwv_infer.designs.formula import Part, Term
 from prwv_infer.designs.predictions import COLUMNS, Chart
 from prwv_infer.designs.table import Effect
+from prwv_infer.designs.terms import Part, Term
 from prwv_infer.findings import Affects, Diagnostic, Finding, Interval, quoted
 from prwv_infer.inference.autocorrelation.posterior import FitTest
 from prwv_infer.measurement.curves import curves
@@ -195,7 +195,7 @@ def _study(content: Row) -> Study:
             row["series"],
             row["quantity"],
             row["outcome"],
-            *(Interval(**_numbers(row[x], _ENDS)) for x in dose.PARAMETERS),
+            **{x: Interval(**_numbers(row[x], _ENDS)) for x in dose.PARAMETERS},
         )
         for row in content.get("dose_response", ())
     )

@@ -49,15 +49,17 @@ def for_paper(figure: Figure, chart: Chart, measured: Measurement) -> style.Draw
 
 
 def _caption(chart: Chart) -> str:
-    mark = "a class of one dish's cells" if chart.axis == "feature" else "a dish"
-    lines = {"feature": "Lines and bands are the fit"} | {
-        "dose": "Lines and bands are the log-logistic curve",
-        "linear": "Lines and bands are the fit",
+    mark = "a class of one dish's cells" if chart.axis == "feature" else "a dish with its 95% interval"
+    lines = {
+        "dose": "Where a log-logistic curve describes a change, a line and a band show it",
+        "levels": "Black bars are the fit",
     }
     days, held = _days(chart), "".join(f", at {name} {value:.3g}" for name, value in chart.held.items())
+    marks = f"Each mark is {mark}{', and its shape is its replicate' if 0 < len(days) <= len(_MARKERS) else ''}."
+    if chart.fit.empty:
+        return marks
     return (
-        f"Each mark is {mark}{', and its shape is its replicate' if 0 < len(days) <= len(_MARKERS) else ''}. "
-        f"{lines.get(chart.axis, 'Black bars are the fit')} with its 95% interval"
+        f"{marks} {lines.get(chart.axis, 'Lines and bands are the fit')} with its 95% interval"
         f"{' on the average of these days' if days else ''}{held}."
     )
 
@@ -117,6 +119,8 @@ def panel(ax: Axes, chart: Chart, quantity: str, units: Units, legend: bool = Tr
         for label, rows in own.groupby(own["replicate"].fillna("") if days else np.zeros(len(own))):
             day = days.index(label) if days else 0
             look: dict[str, Any] = {"color": colour if series else _colour(day), "markersize": 4, "markeredgewidth": 0}
+            if chart.axis != "feature":
+                ax.vlines(x[rows.index], rows["low"], rows["high"], look["color"], linewidth=0.6, alpha=0.45)
             ax.plot(x[rows.index], rows["value"], _MARKERS[day % len(_MARKERS)], alpha=0.85, clip_on=False, **look)
     _x_axis(ax, chart, dishes["x"])
     if (own_quantity := defined(quantity)).scale == "ratio":

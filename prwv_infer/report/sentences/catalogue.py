@@ -144,10 +144,6 @@ OF_DESIGN = {
         "Film its values side by side on one day.",
         why="Anything else that differed between those days would look the same.",
     ),
-    "doses_pooled": Entry(
-        "Several conditions share a dose, and one curve is fitted to them all.",
-        "If they differ in more than the dish, name the column that tells them apart with --design.",
-    ),
     "unlike_tracks": Entry(
         "Tracks are much longer or shorter{where} than in the reference, which changes the cells that count.",
         _UNLIKE,
@@ -170,6 +166,14 @@ OF_DESIGN = {
     "lone_cells": Entry("Left out of the measured ratios: {dishes}, since one cell cannot stand for a dish."),
     "few_cells": Entry(
         "Left out of the effects on velocity: {dishes}, since a velocity needs five cells for an error."
+    ),
+}
+OF_LABELS = {
+    "similar_labels": Entry(
+        "In {column}, these count as different: {labels}.", "If they mean the same, spell them alike in the table."
+    ),
+    "doses_pooled": Entry(
+        "{details}", "If one curve covers several drugs or cell lines, name every column that parts them with --design."
     ),
 }
 TROUBLES = {  # With any of these, the exit status is 3.
@@ -201,5 +205,5 @@ OF_FITS = {
     "other_priors": Entry("Other estimates are sensitive to their priors{where}."),
     "fit_notes": Entry("Something was assumed or left out in fitting{where}."),
 }
-# A wrong unit or interval would spoil every number, so doubts about the file lead.
-CATALOGUE = {"file_in_doubt": OF_TRACKS["file_in_doubt"]} | TROUBLES | OF_TRACKS | OF_DESIGN | OF_FITS
+# A wrong unit, interval or label would spoil every number, so doubts about the file lead.
+CATALOGUE = {"file_in_doubt": OF_TRACKS["file_in_doubt"]} | TROUBLES | OF_LABELS | OF_TRACKS | OF_DESIGN | OF_FITS

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from prwv_infer.designs.formula import Part, Term
 from prwv_infer.designs.table import Effect
+from prwv_infer.designs.terms import Part, Term
 from prwv_infer.findings import Finding
 from prwv_infer.measurement.quantities import QUANTITIES, defined
 from prwv_infer.report.sentences.sizes import size, times
@@ -20,6 +20,9 @@ _UNRESOLVED = {
     "unsteady": "shows no steady trend with {dose}: it both rises and falls",
     "no plateau": "changes with {dose} but reaches no plateau, so it has no half dose",
     "saturated": "changes with {dose}, but the doses do not show where that begins, so it has no half dose",
+    "misfit": "changes with {dose}, but a log-logistic curve misses the dishes, so it has no half dose",
+    "uncertain": "differs between doses, but they do not determine a curve against {dose}",
+    "few doses": "has too few doses for a curve",
     "difference": "is compared by differences, so it has no curve against {dose}",
     "unmeasured": "is not resolved in every dish, so it has no curve",
 }
@@ -36,7 +39,7 @@ def _sizes(found: Finding, effects: Iterable[Effect]) -> str:
 def _level(part: Part, level: str | None) -> str:
     """A level that is a number, or a word such as "no", needs the name of its factor."""
     telling = len(str(level)) > 1 and str(level)[0].isalpha() and str(level).lower() not in _BARE_LEVELS
-    return str(level) if telling else f"{part.variable} {level}"
+    return str(level) if telling or level == part.variable else f"{part.variable} {level}"
 
 
 def _change(part: Part) -> str:
@@ -55,6 +58,10 @@ def _where(held: Sequence[Part]) -> str:
     return f", {' '.join(places)}" if places else ""
 
 
+def _setting(term: Term) -> str:
+    return _where(term.held) + (f", adjusted for {listed(term.beside)}" if term.beside else "")
+
+
 def _told(found: Finding) -> list[Effect]:
     """Those with an estimate, the clear ones first. A velocity that is not clear is left to the table."""
     known = (
@@ -71,8 +78,8 @@ def label(term: Term) -> str:
         return term.label
     if len(term.parts) != 1:
         names = [part.variable if part.level is None else _level(part, part.level) for part in term.parts]
-        return (" × ".join(names) or term.name) + _per(term.parts)
-    text = _change(term.parts[0]) + _where(term.held)
+        return (" × ".join(names) or term.name) + _per(term.parts) + _where(term.held)
+    text = _change(term.parts[0]) + _setting(term)
     return capitalised(text) if term.parts[0].level is None else text
 
 
@@ -80,7 +87,7 @@ def label(term: Term) -> str:
 def term(found: Finding) -> str:
     own, told, changes = found.term, _told(found), []
     slope = len(own.parts) == 1 and own.parts[0].level is None
-    title = label(own) if len(own.parts) == 1 else f"The term {own.name}{_per(own.parts)}{_where(own.held)}"
+    title = label(own) if len(own.parts) == 1 else f"The interaction {label(own)}, beyond their separate effects"
     words = ("falls", "fall", "rises", "rise") if slope else ("is lower", "are lower", "is higher", "are higher")
     for rises, (one, several) in ((False, words[:2]), (True, words[2:])):
         if clear := [each for each in told if each.clear and each.rises == rises]:
@@ -94,7 +101,7 @@ def term(found: Finding) -> str:
 
 @wording
 def interaction(found: Finding) -> str:
-    subject, stimulus, told, where = found.subject, found.stimulus, _told(found), _where(found.term.held)
+    subject, stimulus, told, where = found.subject, found.stimulus, _told(found), _setting(found.term)
     own, other = _level(subject, subject.level), _level(subject, subject.reference)
     cause = stimulus.variable if stimulus.level is None else _level(stimulus, stimulus.level)
     per = f" {_change(stimulus)}" if stimulus.level is None else ""
@@ -109,7 +116,7 @@ def interaction(found: Finding) -> str:
         response = f"in the opposite way to {cause} from {other}"
     else:
         response = f"{'less' if abs(after) < abs(before) else 'more'} to {cause} than {other}"
-    first, second, change = (size(each, found.units, stimulus.step) for each in (base, both, leading))
+    first, second, change = (size(each, found.units, found.term.step) for each in (base, both, leading))
     more = listed([_name(each) for each in clear if each is not leading])
     return (
         f"{own} responds {response} in {_name(leading)}{where}: {second.value} against {first.value}{per}, a "
@@ -129,13 +136,28 @@ def dose(found: Finding) -> str:
     own, unit = found.response, f" {found.unit}".rstrip()
     name = f"{f'{own.series}: measured' if own.series else 'Measured'} {defined(own.quantity).title}"
     if own.outcome == "resolved":
+        top = ""
+        if own.left_out is not None:
+            ratio = size(found.effects[own.left_out], found.units).value
+            top = f"; {own.left_out:g}{unit} is left out of the curve, since its {ratio} departs from that plateau"
         return (
             f"{name} {'falls' if own.largest_ratio.median < 1 else 'rises'} with {found.dose} to a plateau at "
-            f"{times(*own.largest_ratio)}, with a half dose of {estimate(*(*own.half_dose, found.unit))}."
+            f"{times(*own.largest_ratio)}, with a half dose of {estimate(*(*own.half_dose, found.unit))}{top}."
         )
     known = [f"{size(x, found.units).value} at {at:g}" for at, x in found.effects.items() if np.isfinite(x.estimate)]
     ratios = f"; against {found.lowest:g}{unit} it is {first_few(known, _MOST_DOSES)}{unit}" if known else ""
     return f"{name} {_UNRESOLVED[found.outcome].format(dose=found.dose)}{ratios}."
+
+
+@wording
+def converted(found: Finding) -> str:
+    numbers, unit, texts = found.amounts
+    return f"The doses were converted to {unit}: {first_few(f'{x} is {numbers[x]:g} {unit}' for x in texts)}."
+
+
+@wording
+def pooled(found: Finding) -> str:
+    return f"One curve is fitted to dishes that differ in {found.column} ({first_few(found.levels, 4)})."
 
 
 @wording

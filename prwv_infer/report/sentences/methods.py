@@ -1,9 +1,10 @@
 """The methods paragraph, for a journal. It is written from what a run recorded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from prwv_infer.designs.terms import Term
 from prwv_infer.inference.autocorrelation.posterior import CLEAR_CHI_SQUARED
-from prwv_infer.measurement.quantities import QUANTITIES
+from prwv_infer.measurement.quantities import QUANTITIES, defined
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.model import NAMED, PARAMETERS, TERMS, Model
 from prwv_infer.report.sentences import sizes, space, theory, time
@@ -121,9 +122,7 @@ def _multilevel(results: Results, random: tuple[str, ...]) -> Iterator[str]:
         if any(each.series for each in study.responses):
             effects += ", fitted separately for each series"
     elif study.formula:
-        variables = [tuple(part.variable for part in term.parts) for term in study.terms.values()]
-        terms = [f"the interaction of {listed(own)}" if own[1:] else "".join(own) for own in dict.fromkeys(variables)]
-        effects = f"effects of {listed(terms)}" if terms and all(terms) else f"the terms of the formula {study.formula}"
+        effects = _terms(study.terms.values()) or f"the terms of the formula {study.formula}"
     if random:
         effects += f", and random variation between {listed([_SOURCES[name] for name in random])}"
     yield (
@@ -132,12 +131,31 @@ def _multilevel(results: Results, random: tuple[str, ...]) -> Iterator[str]:
         f"in a Bayesian {'multilevel' if random else 'linear'} model with {effects}"
         f"{', so that dishes of one experiment were paired' if 'day' in random else ''}."
     )
+    for dose in dict.fromkeys(each.left_out for each in study.responses if each.left_out is not None):
+        own = (each for each in study.responses if each.left_out == dose)
+        names = [defined(each.quantity).title + (f" in {each.series}" if each.series else "") for each in own]
+        yield (
+            f"The highest dose ({f'{dose:g} {study.dose_unit}'.rstrip()}) was excluded from the curve of "
+            f"{listed(names)}, because it departed from the plateau reached at the lower doses."
+        )
     adjusted = ", Bonferroni-adjusted for the number of conditions and quantities" if study.screen else ""
     yield f"Effects are reported as posterior medians with 95% credible intervals{adjusted}."
     if not random:
         yield "With a single dish per condition, these intervals do not include variation between replicates."
     if study.crowd:
         yield "Variation between wells was estimated from the conditions themselves, assuming that most had no effect."
+
+
+def _terms(terms: Iterable[Term]) -> str:
+    """What was fitted, which a formula need not say. Empty for a folder that did not save it."""
+    words = []
+    for term in terms:
+        if not (own := [part.variable for part in term.parts if part.variable]):
+            return ""
+        within = [part.variable for part in term.within]
+        effect = f"the interaction of {listed(own)}" if own[1:] else own[0]
+        words.append(f"{effect} within each level of {listed(within)}" if within else effect)
+    return f"effects of {listed(list(dict.fromkeys(words)))}" if words else ""
 
 
 def _theory(results: Results, cited: set[str]) -> Iterator[str]:
