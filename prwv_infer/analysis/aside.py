@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from prwv_infer.assessment.theory import Theory, fit_theory, last_lags
-from prwv_infer.designs.design import MOST_CONDITIONS
+from prwv_infer.assessment.theory import Theory, fit_theories, last_lags
 from prwv_infer.findings import Diagnostic
 from prwv_infer.measurement import space
 from prwv_infer.measurement.course import time_course
@@ -17,6 +16,7 @@ from prwv_infer.measurement.values import Measurement
 from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.axes import preferred_axis
 from prwv_infer.statistics.moves import Moves
+from prwv_infer.statistics.multiplicity import step_up
 from prwv_infer.statistics.persistence import Lags
 from prwv_infer.tracks import Tracks
 
@@ -41,10 +41,9 @@ def measure_and_fit(conditions: Conditions, lags: Lags, features: Sequence[Featu
         for name, (tracks, assay) in conditions.items()
     }
     found, cells = measure(moves, lags)
-    tests = len(moves) if len(moves) > MOST_CONDITIONS else 1
-    with_axes = (replace(each, axis=preferred_axis(moves[each.name], tests)) for each in found.conditions)
-    found = replace(found, conditions=tuple(with_axes))
-    theory = tuple(fit_theory(x, moves[x], lags.interval, last[x]) for x in conditions if x not in found.still)
+    axes = step_up(moves, lambda name, tests: preferred_axis(moves[name], tests), lambda axis: axis.found)
+    found = replace(found, conditions=tuple(replace(each, axis=axes[each.name]) for each in found.conditions))
+    theory = fit_theories({name: own for name, own in moves.items() if name not in found.still}, lags.interval, last)
     return Measured(found, cells, theory, slopes(moves, lags, features), list(space.flow_varies(moves)))
 
 

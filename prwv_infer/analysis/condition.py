@@ -39,10 +39,10 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit], *, refit: bool = True, core
 
 
 def _compared(
-    entries: Sequence[Entry], headline: Entry, doubts: list[Finding], least_b: float = 0
+    entries: Sequence[Entry], headline: Entry, doubts: list[Finding], least_b: float = 0, tests: int = 1
 ) -> tuple[Comparison, list[Finding]]:
     """The comparison, with the estimates of the `headline` fit, and its findings."""
-    found = verdict.judge(entries, headline)
+    found = verdict.judge(entries, headline, tests)
     if "persistence_varies" in found:
         found["persistence_varies"] = verdict.held_to_curve(found["persistence_varies"], entries, least_b)
     told = [*found.values(), *(verdict.estimates(headline.fit) if headline.fit.converged else ())]
@@ -69,8 +69,10 @@ def check(fit: Fit, *, seed: int | None = None, replicates: int | None = None, p
     return _checked(fit, seed, replicates, bool(prior))[0]
 
 
-def _checked(fit: Fit, seed: int | None, replicates: int | None, prior: bool) -> tuple[Checks, list[Finding]]:
-    numbers, found = against_simulations(fit, seed, replicates, prior)
+def _checked(
+    fit: Fit, seed: int | None, replicates: int | None, prior: bool, tests: int = 1
+) -> tuple[Checks, list[Finding]]:
+    numbers, found = against_simulations(fit, seed, replicates, prior, tests)
     about: dict[str, Any] = {"units": fit.units, "sentences": say(found), "flags": {} if prior else _flags(fit)}
     return Checks(fit.model.name, prior, **about, **numbers._asdict()), found
 
@@ -82,7 +84,7 @@ def _flags(fit: Fit) -> dict[str, str]:
 class Task(NamedTuple):
     """One condition's fits, the name of the headline `model`, all its `cells` and their `lags`, and the `threads`.
 
-    `least_b` is the smallest b that its autocorrelation allows.
+    `least_b` is the smallest b that its autocorrelation allows, and `tests` the number of conditions.
     """
 
     fits: Sequence[Fit]
@@ -92,6 +94,7 @@ class Task(NamedTuple):
     threads: int
     condition: str | None = None
     least_b: float = 0
+    tests: int = 1
 
 
 def assess(task: Task) -> Verdict:
@@ -99,14 +102,17 @@ def assess(task: Task) -> Verdict:
     named, tracks = {fit.model.name: fit for fit in task.fits}, task.cells if isinstance(task.cells, Tracks) else None
     entries, fit = comparison.scored(named, refit=False, cores=task.threads), named[task.model]
     doubts = comparison.doubts(entries, refitted=False)
-    compared, told = _compared(entries, next(each for each in entries if each.fit is fit), doubts, task.least_b)
+    headline = next(each for each in entries if each.fit is fit)
+    compared, told = _compared(entries, headline, doubts, task.least_b, task.tests)
     counts = dict.fromkeys(named, FEW_SIMULATIONS) | {task.model: None}
-    checked = {name: _checked(each, None, counts[name], False) for name, each in named.items() if each.tracks}
+    checked = {
+        name: _checked(each, None, counts[name], False, task.tests) for name, each in named.items() if each.tracks
+    }
     checks, missed = {name: each[0] for name, each in checked.items()}, checked[task.model][1] if checked else []
     misses = [found for found in missed if found.kind in ("msd_miss", "miss")][:_MOST_MISSES]
     if checks and checks[task.model]._failed:
         misses = [Finding("misfit", model=task.model, misses=misses)]
-    rows = reproduction(fit, task.lags) if task.lags and fit.converged else []
+    rows = reproduction(fit, task.lags, task.tests) if task.lags and fit.converged else []
     if rows:
         told.append(Finding("reproduction", "", reproduces(row["result"] for row in rows), rows=rows))
     told.sort(key=lambda found: found.kind in ("pairwise_comparison", "choice"))

@@ -107,7 +107,7 @@ class Experiment:
             notes = tuple(note for note in tracks.notes if note != advice)
             question = question._replace(tracks=replace(question.tracks, notes=notes))
         parts = question.tracks._by_condition()
-        assay = Assay(stimulus, space.targets(question.tracks, options.towards))
+        assay = Assay(stimulus, space.targets(question.tracks, options.towards), tests=len(parts))
         lags = lags_for(tracks, [(part, assay) for part in parts.values()], options.interval, options.window)
         if (schedule := Schedule.of(question.tracks, options.phases)) and options.window is None:
             lags = schedule.within(lags, tracks)

@@ -52,7 +52,9 @@ def measure(
         return tables.measured(found.measurement, found.phases)
     conditions = tracks._by_condition()
     assay = Assay(
-        None if direction is None else parse_direction(direction, tracks.dims), space.targets(tracks, towards)
+        None if direction is None else parse_direction(direction, tracks.dims),
+        space.targets(tracks, towards),
+        tests=len(conditions),
     )
     lags = measuring.lags_for(tracks, [(own, assay) for own in conditions.values()], interval, window)
     moves = {name: space.with_tiles(Moves(own, lags.interval, lags.drawn, assay)) for name, own in conditions.items()}

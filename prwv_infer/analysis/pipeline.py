@@ -115,7 +115,9 @@ def assess_conditions(prepared: Prepared, fits: Mapping[Key, Job], fitter: Fitte
     for name in keys:
         cells = prepared.conditions[name].cells
         everyone = [cells.fingerprint, cells.labels.to_dict("list")] if isinstance(cells, Tracks) else None
-        inputs[name] = digest([fits[key].key for key in keys[name]], everyone, lags, f"{least_b.get(name, 0):.3g}")
+        inputs[name] = digest(
+            [fits[key].key for key in keys[name]], everyone, lags, f"{least_b.get(name, 0):.3g}", len(keys)
+        )
         if (kept := read_json(workspace.folder.path / files[name])).get("inputs") == inputs[name]:
             done[name] = state.typed(kept["value"], Verdict)
     missing = [name for name in keys if name not in done]
@@ -123,7 +125,9 @@ def assess_conditions(prepared: Prepared, fits: Mapping[Key, Job], fitter: Fitte
 
     def task(name: str | None) -> Task:
         own = [fitter.load(key) for key in keys[name]]
-        return Task(own, headline, prepared.conditions[name].cells, lags, threads, name, least_b.get(name, 0))
+        return Task(
+            own, headline, prepared.conditions[name].cells, lags, threads, name, least_b.get(name, 0), len(keys)
+        )
 
     workspace.say("Comparing and checking the models")
     with progress_bar("Checking", workspace.shown):

@@ -11,6 +11,7 @@ from prwv_infer.arrays import FloatArray
 from prwv_infer.findings import Finding
 from prwv_infer.measurement.inspection import Inspection
 from prwv_infer.statistics import direction, grid
+from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.measures import net_moves
 from prwv_infer.statistics.subsets import filmed_together
 from prwv_infer.tracks import Tracks
@@ -62,10 +63,10 @@ def needs_of(seen: Inspection, without: Collection[str]) -> Needs:
         found["stuck"] = {"count": int(stuck.sum())}
     if (~stuck).sum() > 1:
         moving = clean.select(~stuck)
-        aligned = seen.alignment if clean is tracks else Inspection(moving).alignment
+        aligned = seen.alignment if clean is tracks else Inspection(moving, Assay(tests=seen.assay.tests)).alignment
         if heading.clear or heading.scattered or (heading.creeps and not creeps) or aligned:
             found["drift"] = {"common": heading.clear}
-        if link := _link(moving):
+        if link := _link(moving, seen.assay.tests):
             found["in-view"] = {"correlation": link}
     evidence = {name: facts for name, facts in found.items() if name not in without}
     return Needs(clean, evidence, _velocities(clean, ~stuck | stuck.all()))
@@ -89,7 +90,7 @@ def _velocities(tracks: Tracks, moving: np.ndarray) -> dict[str, FloatArray]:
     return {name: net[group].sum(axis=0) / durations[group].sum() for name, group in zip(names, groups, strict=True)}
 
 
-def _link(tracks: Tracks) -> float:
+def _link(tracks: Tracks, tests: int) -> float:
     """The rank correlation between tracks' steps and durations within movies, if it is clear; otherwise 0."""
     cell, elapsed, step = tracks.steps()
     sizes = np.bincount(cell, (step**2).sum(axis=1)) / np.bincount(cell, elapsed)
@@ -100,4 +101,4 @@ def _link(tracks: Tracks) -> float:
     if not (np.ptp(ranks, axis=0) > 0).all():
         return 0.0
     test = stats.pearsonr(ranks["size"], ranks["frames"])
-    return float(test.statistic) if test.pvalue < _LEVEL and abs(test.statistic) > _LEAST_LINK else 0.0
+    return float(test.statistic) if test.pvalue < _LEVEL / tests and abs(test.statistic) > _LEAST_LINK else 0.0

@@ -47,7 +47,11 @@ class Lasting(NamedTuple):
     @property
     def clear(self) -> bool:
         """Whether the difference is seen to last."""
-        return self.p < _LEVEL
+        return self.clear_among(1)
+
+    def clear_among(self, tests: int) -> bool:
+        """The same, corrected for the number of conditions."""
+        return self.p < _LEVEL / tests
 
 
 @lru_cache(maxsize=4)

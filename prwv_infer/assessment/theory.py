@@ -5,6 +5,7 @@ The curve cannot tell whether several time scales lie between cells or within ea
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from prwv_infer.inference.diagnostics import LEAST_ESS
 from prwv_infer.model import NAMED
 from prwv_infer.model.priors import Scales, resolve_priors
 from prwv_infer.statistics.moves import Moves
+from prwv_infer.statistics.multiplicity import ROUGH, errors, margin, step_up
 from prwv_infer.tracks import Tracks
 
 MODELS = ("prw", "prw-v")
@@ -49,6 +51,8 @@ class Curve:
         msd_miss: The largest factor between its MSD and the measured one.
         bounds: The parameters that the data do not determine, each with the end of its interval that does hold:
             `low`, `high` or `neither`.
+        msd_error: The relative standard error of the measured MSD where it is missed most.
+        tests: The number for which a misfit is corrected, where there are several conditions.
     """
 
     test: FitTest
@@ -56,16 +60,18 @@ class Curve:
     log_evidence: float = np.nan
     msd_miss: float = np.nan
     bounds: dict[str, str] = field(default_factory=dict)
+    msd_error: float = 0
+    tests: float = 1
 
     @property
     def rejected(self) -> bool:
         """Whether it fails its test of fit."""
-        return self.test.p < REJECTED
+        return self.test.p < REJECTED / self.tests
 
     @property
     def describes(self) -> bool:
         """Whether it passes that test, and gives the MSD within the tolerance."""
-        return not (self.rejected or self.msd_miss > MSD_TOLERANCE)
+        return not (self.rejected or self.msd_miss > MSD_TOLERANCE * np.exp(margin(self.tests) * self.msd_error))
 
 
 @dataclass(frozen=True)
@@ -125,7 +131,33 @@ def last_lags(conditions: Mapping[str | None, Tracks], interval: float) -> dict[
     return {name: min(common, quarter_track(2 * tracks.durations, interval)) for name, tracks in conditions.items()}
 
 
-def fit_theory(condition: str | None, moves: Moves, interval: float, last: int) -> Theory:
+def fit_theories(
+    conditions: Mapping[str | None, Moves], interval: float, last: Mapping[str | None, int]
+) -> tuple[Theory, ...]:
+    """Each condition's `fit_theory`, with the choice of model and any misfit corrected for their number."""
+    found = {name: fit_theory(name, moves, interval, last[name]) for name, moves in conditions.items()}
+    fitted = {name: each.curves for name, each in found.items() if each.curves}
+
+    def better(name: str | None, tests: float) -> bool:
+        return _clearly_better(*(fitted[name][model].test for model in MODELS), tests)
+
+    def judged(name: str | None, tests: float, model: str) -> Curve:
+        return replace(found[name].curves[model], tests=tests)
+
+    for name, clear in step_up(fitted, better).items():
+        if found[name].outcome == "several" and not clear:  # Its bounds change with the outcome.
+            found[name] = fit_theory(name, conditions[name], interval, last[name], len(fitted))
+    curves = {x: step_up(fitted, partial(judged, model=x), lambda curve: not curve.describes, ROUGH) for x in MODELS}
+    found |= {name: replace(found[name], curves={x: curves[x][name] for x in MODELS}) for name in fitted}
+    return tuple(found.values())
+
+
+def _clearly_better(prw: FitTest, prw_v: FitTest, tests: float) -> bool:
+    """If the cells are alike, the root of the gain in χ² is the positive part of a standard normal value."""
+    return prw.chi_squared - prw_v.chi_squared > errors(CLEAR_CHI_SQUARED**0.5, tests) ** 2
+
+
+def fit_theory(condition: str | None, moves: Moves, interval: float, last: int, tests: float = 1) -> Theory:
     """Fit both models as `likelihood="autocorrelation"` does, up to the lag `last`, which the `moves` must reach."""
     tracks = moves.tracks
     if (moves.stretch != 1).any():  # Its frames only nearly make up the interval.
@@ -139,12 +171,11 @@ def fit_theory(condition: str | None, moves: Moves, interval: float, last: int) 
     if min(each.effective_points for own in plain.values() for each in (own, own.allowing_for_misfit)) < LEAST_ESS:
         reason = "The fit did not converge, as when one wild step outweighs all the others. Try --cut-jumps."
         return Theory(condition, "unfitted", reason=reason)
-    errors = np.linalg.norm(shape.influence, axis=0)
-    gain = plain["prw"].fit_test.chi_squared - plain["prw-v"].fit_test.chi_squared
-    outcome = "several" if gain > CLEAR_CHI_SQUARED else "one"
-    if np.all((shape.measured < _RESOLVING_ERRORS * errors)[1:]):
+    error = np.linalg.norm(shape.influence, axis=0)
+    outcome = "several" if _clearly_better(plain["prw"].fit_test, plain["prw-v"].fit_test, tests) else "one"
+    if np.all((shape.measured < _RESOLVING_ERRORS * error)[1:]):
         outcome = "unresolved"
-    bins, curves = shape.bins | {"measured": shape.measured, "error": errors}, {}
+    bins, curves = shape.bins | {"measured": shape.measured, "error": error}, {}
     msd = _measured_msd(moves, np.unique(np.geomspace(1, last, _MSD_LAGS).round().astype(np.int64)), interval)
     # Both curves are drawn under PRW-V's errors. Widened by its own misfit, PRW's band would seem to cover the data.
     drawn = {"prw": plain["prw"], "prw-v": plain["prw-v"].allowing_for_misfit}
@@ -157,8 +188,9 @@ def fit_theory(condition: str | None, moves: Moves, interval: float, last: int) 
         names = {key: x for key, x in PARAMETERS.items() if x in draws} | {x: x for x in _ALSO_KEPT}
         ends = np.quantile([draws[x] for x in names.values()], _LEVELS, axis=1).T.tolist()
         parameters = {key: Interval(*row) for key, row in zip(names, ends, strict=True)}
-        miss = float(np.exp(np.abs(np.log(msd[name] / msd["measured"])).max()))
-        curves[name] = Curve(own.fit_test, parameters, own.log_evidence, miss, _bounds(parameters, outcome, shape))
+        misses, bounds = np.exp(np.abs(np.log(msd[name] / msd["measured"]))), _bounds(parameters, outcome, shape)
+        msd_error = float((msd["error"] / msd["measured"])[misses.argmax()])
+        curves[name] = Curve(own.fit_test, parameters, own.log_evidence, float(misses.max()), bounds, msd_error)
     return Theory(condition, outcome, curves, pd.DataFrame(bins), pd.DataFrame(msd))
 
 

@@ -12,6 +12,7 @@ from prwv_infer.findings import Finding
 from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.measurement import space
 from prwv_infer.model import NAMED
+from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.axes import preferred_axis
 from prwv_infer.statistics.change import change
 from prwv_infer.statistics.grid import is_coarse
@@ -36,7 +37,7 @@ def spread(fit: Fit, what: str) -> np.ndarray:
     return law.log_spread(fit.draws(law.parameter))
 
 
-def variation(what: str, entries: Sequence[Entry], headline: Entry) -> Finding | None:
+def variation(what: str, entries: Sequence[Entry], headline: Entry, tests: int = 1) -> Finding | None:
     """Whether cells differ in `what`, as the richest model that lets them says.
 
     A yes needs a spread that is clearly above zero, a better prediction than by any model without it, and a difference
@@ -61,8 +62,10 @@ def variation(what: str, entries: Sequence[Entry], headline: Entry) -> Finding |
         return found("cause untested")
     if not (seen := lasting(rich.fit).get(what)):
         return found("too short")
-    if not seen.clear:
-        return found("passing", False, limit=seen.limit) if seen.limit < SMALL[what] else found("not shown to last")
+    if not seen.clear and seen.limit < SMALL[what]:
+        return found("passing", False, limit=seen.limit)
+    if not seen.clear_among(tests):
+        return found("not shown to last")
     noise_tested = any(each.fit.model.noise_varies and each.fit.converged for each in entries)
     if not noise_tested and rich.fit.priors["noise"] != 0:
         return found("noise untested")
@@ -77,12 +80,12 @@ def held_to_curve(found: Finding, entries: Sequence[Entry], least_b: float) -> F
     return found
 
 
-def changing(entries: Sequence[Entry], headline: Entry) -> Finding | None:
+def changing(entries: Sequence[Entry], headline: Entry, tests: int = 1) -> Finding | None:
     """Whether a cell's motion changes along its track. A yes needs no model, but a model with states must not lose."""
     fit = headline.fit
     if fit.tracks is None or fit.likelihood != "tracks":
         return None
-    seen = _change(fit.tracks)
+    seen = _change(fit.tracks, tests)
     if not seen.found:
         return Finding("changing", "undecided" if seen.found is None else "absent", seen.found)
     if is_coarse(fit.tracks):
@@ -94,13 +97,13 @@ def changing(entries: Sequence[Entry], headline: Entry) -> Finding | None:
     return Finding("changing", "present" if fit.model.has("states") else "unmodelled", True)
 
 
-def axis(entries: Sequence[Entry], headline: Entry) -> Finding | None:
+def axis(entries: Sequence[Entry], headline: Entry, tests: int = 1) -> Finding | None:
     """Whether cells have a preferred axis. A yes needs no model, but a model with an axis must not lose."""
     fit = headline.fit
     if fit.tracks is None or fit.likelihood != "tracks" or fit.tracks.dims < 2:
         return None
-    moves = space.with_tiles(Moves(fit.tracks, fit.tracks.interval, 1))
-    if (seen := preferred_axis(moves)).kind not in ("shared", "own"):
+    moves = space.with_tiles(Moves(fit.tracks, fit.tracks.interval, 1, Assay(tests=tests)))
+    if (seen := preferred_axis(moves, tests)).kind not in ("shared", "own"):
         outcome = {"none": "absent", "unknown": "undecided"}.get(seen.kind, seen.kind)
         return Finding("axis", outcome, None if seen.kind == "unknown" else False, seen=seen)
     if stage_motion(fit.tracks, tiles=moves.tiles).found:
@@ -117,7 +120,7 @@ def _lost(term: str, entries: Sequence[Entry]) -> bool:
     return any(each.fit.converged and each.fit.model.without(term) == chosen != each.fit.model for each in entries)
 
 
-def stuck(entries: Sequence[Entry], headline: Entry) -> Finding | None:
+def stuck(entries: Sequence[Entry], headline: Entry, tests: int = 1) -> Finding | None:
     """How many cells are stuck, if any is likely to be."""
     fit = headline.fit
     if not fit.model.has("stuck") or not (fit.cells()["stuck"] > 0.5).any() or _all_stuck(fit):
@@ -129,7 +132,7 @@ def _all_stuck(fit: Fit) -> bool:
     return fit.model.has("stuck") and bool((fit.cells()["stuck"] > 0.5).all())
 
 
-def jumps(entries: Sequence[Entry], headline: Entry) -> Finding | None:
+def jumps(entries: Sequence[Entry], headline: Entry, tests: int = 1) -> Finding | None:
     """How much of the cells' spreading is put down to mislinks, if that is enough to matter."""
     fit = headline.fit
     if not fit.model.has("outliers") or "typical_diffusion" not in fit._values:
@@ -144,7 +147,7 @@ def rows_of(fit: Fit) -> dict[str, dict[str, Any]]:
     return fit.summary()[[*QUANTILES, "unit"]].to_dict("index")
 
 
-def pairwise_comparison(entries: Sequence[Entry], headline: Entry) -> Finding | None:
+def pairwise_comparison(entries: Sequence[Entry], headline: Entry, tests: int = 1) -> Finding | None:
     """PRW-V against PRW, with the same extra terms on both, if both converged."""
     converged = [entry for entry in entries if entry.fit.converged]
     pairs = [
@@ -170,7 +173,7 @@ def is_resolved(fit: Fit) -> bool:
     return bool(np.quantile(fit.draws("median_persistence"), 0.025) >= interval / 2)
 
 
-def choice(entries: Sequence[Entry], headline: Entry) -> Finding:
+def choice(entries: Sequence[Entry], headline: Entry, tests: int = 1) -> Finding:
     """The best model, and the one that the estimates come from if that is another."""
     chosen, outcome = best(entries), "alone" if len(entries) == 1 else "best"
     if not headline.fit.converged:
@@ -202,8 +205,9 @@ def estimates(fit: Fit) -> list[Finding]:
     return [bounds, *(Finding("headline", name, **rows[name]) for name in rows.keys() & {"typical_diffusion"})]
 
 
-# In the order in which they are told. Each is given all the fits, and the one whose estimates are quoted.
-RULES: dict[str, Callable[[Sequence[Entry], Entry], Finding | None]] = {
+# In the order in which they are told. Each is given all the fits, the one whose estimates are quoted, and the number
+# of conditions.
+RULES: dict[str, Callable[[Sequence[Entry], Entry, int], Finding | None]] = {
     "choice": choice,
     "pairwise_comparison": pairwise_comparison,
     "persistence_varies": partial(variation, "persistence"),
@@ -215,15 +219,15 @@ RULES: dict[str, Callable[[Sequence[Entry], Entry], Finding | None]] = {
 }
 
 
-def judge(entries: Sequence[Entry], headline: Entry) -> dict[str, Finding]:
+def judge(entries: Sequence[Entry], headline: Entry, tests: int = 1) -> dict[str, Finding]:
     """The finding of each rule that has one. If the headline fit did not converge, there is only one that says so."""
     if not headline.fit.converged:
         return {"choice": choice(entries, headline)}
-    return {name: found for name, rule in RULES.items() if (found := rule(entries, headline))}
+    return {name: found for name, rule in RULES.items() if (found := rule(entries, headline, tests))}
 
 
 def decisions(entries: Sequence[Entry]) -> list[object]:
     """All that the verdict decides from the ranking, without its numbers."""
     chosen = best(entries)
-    found = [RULES[name](entries, chosen) for name in ("pairwise_comparison", "persistence_varies", "speed_varies")]
+    found = [RULES[name](entries, chosen, 1) for name in ("pairwise_comparison", "persistence_varies", "speed_varies")]
     return [chosen.name, *(f and (f.outcome if f.kind == "pairwise_comparison" else f.answer) for f in found)]

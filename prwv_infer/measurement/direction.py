@@ -31,7 +31,8 @@ class Heading:
         whole: The velocity of the condition, which is `clear` if it is beyond doubt and large enough to matter.
     """
 
-    def __init__(self, tracks: Tracks, stage: Stage, stuck: BoolArray, tiles: IntArray | None) -> None:
+    def __init__(self, tracks: Tracks, stage: Stage, stuck: BoolArray, tiles: IntArray | None, tests: float) -> None:
+        self._tests = tests
         self.tracks, self.stage, self.stuck, everyone = tracks, stage, stuck, np.ones(len(tracks), dtype=bool)
         self.step, self._mean = Scales.of(tracks).step, direction.MeanVelocity(tracks, stage, tiles)
         found = direction.against_stuck(stage.tracks, stuck, everyone)
@@ -55,9 +56,10 @@ class Heading:
         if len(names) == 1 or self.creeps:
             return False
         movies = ((movie == index) & ~self.stuck for index in np.unique(movie[~self.stuck]))
-        return any(self._matters(self._mean(own), direction.ALPHA / len(names)) for own in movies)
+        return any(self._matters(self._mean(own), len(names)) for own in movies)
 
-    def _matters(self, found: Velocity, level: float = direction.ALPHA) -> bool:
+    def _matters(self, found: Velocity, movies: int = 1) -> bool:
+        level = direction.ALPHA / self._tests / movies
         return bool(found.p < level and np.linalg.norm(found.value) * self.tracks.interval > _LEAST_DRIFT * self.step)
 
     def values(self, condition: str | None, stimulus: FloatArray | None) -> list[Value]:
@@ -83,7 +85,7 @@ class Heading:
             found = [Finding("direction", "present", True, vector=vector, along=along, share=share, unit=unit)]
             if stimulus is not None:
                 found.append(Finding("components", axes=self.whole.along(stimulus), unit=unit))
-            alike, spread, *_ = direction.response_spread(self.stage.tracks.select(~self.stuck), vector)
+            alike, spread, *_ = direction.response_spread(self.stage.tracks.select(~self.stuck), vector, self._tests)
             if alike is not None:
                 found.append(Finding("response", "", alike, spread=spread, unit=unit))
         if self.creep and (self.clear or self.creeps):

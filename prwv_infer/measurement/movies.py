@@ -8,11 +8,13 @@ from scipy import special
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.findings import Affects, Diagnostic
+from prwv_infer.statistics.multiplicity import margin
 from prwv_infer.tracks import GROUPS
 
 # A movie is odd if its median is this far from the middle movie's, and its interval lies beyond the usual one.
 ODD_FACTOR = 1.5
 SPEED = "step_speed"  # The column of the measured speed.
+_FEW_MOVIES = 6  # Among more, the factor grows with their number and their scatter.
 _ENDS = ("", "_low", "_high")
 
 
@@ -36,8 +38,12 @@ def with_odd(table: pd.DataFrame) -> pd.DataFrame:
     own = table[[SPEED + end for end in _ENDS]]
     groups = own.groupby(table.get("condition", np.zeros(len(table))))
     (median, low, high), (middle, usual_low, usual_high) = own.to_numpy().T, groups.transform("median").to_numpy().T
-    odd = ((median > middle * ODD_FACTOR) & (low > usual_high)) | ((median < middle / ODD_FACTOR) & (high < usual_low))
-    return table.assign(odd=odd & (groups[SPEED].transform("size") > 2))  # Of two movies, neither is the odd one.
+    tested = groups[SPEED].transform("size").to_numpy() > 2  # Of two movies, neither is the odd one.
+    used = tested & (median > 0) & (middle > 0) & (median != middle)
+    scatter = np.median(np.abs(np.log(median[used] / middle[used]))) / special.ndtri(0.75) if used.any() else 0
+    factor = ODD_FACTOR * np.exp(margin(tested.sum() / _FEW_MOVIES) * scatter)
+    odd = ((median > middle * factor) & (low > usual_high)) | ((median < middle / factor) & (high < usual_low))
+    return table.assign(odd=odd & tested)
 
 
 def odd_movies(cells: pd.DataFrame) -> Iterator[Diagnostic]:

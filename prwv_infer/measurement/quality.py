@@ -5,6 +5,7 @@ Every test compares a cell with itself, so cells that merely differ in speed set
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,10 @@ from numpy.typing import ArrayLike
 from prwv_infer.findings import Affects, Diagnostic, quoted
 from prwv_infer.measurement.inspection import Inspection
 from prwv_infer.measurement.space import with_tiles
+from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.jumps import JUMP, jump_ratios
 from prwv_infer.statistics.moves import Moves
+from prwv_infer.statistics.multiplicity import ROUGH, errors, margin, step_up
 from prwv_infer.tracks import Tracks
 
 _SHARE_OF_PATH = 0.01
@@ -106,7 +109,7 @@ def _processed(seen: Inspection) -> Diagnostic | None:
         change = np.diff(seen.stage.tracks.steps()[2], axis=0)
     for lag in range(1, 10):
         value, error = seen.correlation(change, cell, breaks[lag + 1 :] == breaks[: -lag - 1], lag)
-        if (value - 0.3 if lag == 1 else -value - (0.28 if lag == 2 else 0.18)) > 3 * error:
+        if (value - 0.3 if lag == 1 else -value - (0.28 if lag == 2 else 0.18)) > errors(3, seen.assay.tests) * error:
             return _found("smoothed", correlation=value, lag=lag)
     return None
 
@@ -119,11 +122,9 @@ def _circling(seen: Inspection) -> Diagnostic | None:
 
 def _uncorrelated(seen: Inspection) -> Diagnostic | None:
     value, error = seen.next_step
-    if value + 3 * error > 0.1:
+    if (most := value + errors(3, seen.assay.tests) * error) > 0.1:
         return None
-    return _found(
-        "steps_reverse" if value + 3 * error < -0.08 else "steps_uncorrelated", Affects.FIT, correlation=value
-    )
+    return _found("steps_reverse" if most < -0.08 else "steps_uncorrelated", Affects.FIT, correlation=value)
 
 
 def _fragmented(seen: Inspection) -> Diagnostic | None:
@@ -142,9 +143,10 @@ DETECTORS: list[Callable[[Inspection], Diagnostic | None]] = [
 def diagnose(tracks: Tracks, inspections: Mapping[str | None, Inspection] | None = None) -> list[Diagnostic]:
     """Doubts about the calibration, which only the reader can see, and then what is detected in each condition."""
     inspections = inspections or {
-        name: Inspection(own, with_tiles(Moves(own, own.interval, 1)).assay)
+        name: Inspection(own, with_tiles(Moves(own, own.interval, 1, Assay(tests=len(tracks.conditions)))).assay)
         for name, own in tracks._by_condition().items()
     }
+    Inspection.test_together(inspections.values())
     found = [Diagnostic("file_in_doubt", Affects.ANSWER, details=quoted(x)) for x in tracks.source.get("warnings", ())]
     for name, seen in inspections.items():
         found += [replace(each, condition=name) for detector in DETECTORS if (each := detector(seen))]
@@ -155,8 +157,15 @@ def unlike(conditions: Mapping[str | None, Tracks], reference: str) -> Iterator[
     """Track lengths decide which cells count, and the stretch that is filmed decides when they are seen."""
     lengths = {name: np.median(each.durations) for name, each in conditions.items()}
     filmed = {name: np.quantile(each.t, 0.99) - each.t.min() for name, each in conditions.items()}
+    # The standard error of the logarithm of each median. The stretch that is filmed is no sample, and has none.
+    error = {name: np.log(each.durations).std() * np.sqrt(np.pi / 2 / len(each)) for name, each in conditions.items()}
+    others = [name for name in conditions if name != reference]
+
+    def factor(name: str | None, tests: float, sizes: Mapping[str | None, float]) -> float | None:
+        limit = _UNLIKE * np.exp(margin(tests) * np.hypot(error[name], error[reference]) if sizes is lengths else 0)
+        return None if 1 / limit < (found := float(sizes[name] / sizes[reference])) < limit else found
+
     for code, sizes in (("unlike_tracks", lengths), ("unlike_movies", filmed)):
-        factors = {name: float(size / sizes[reference]) for name, size in sizes.items()}
-        if far := {name: factor for name, factor in factors.items() if not 1 / _UNLIKE < factor < _UNLIKE}:
-            yield from (Diagnostic(code, Affects.ANSWER, name, {"factor": factor}) for name, factor in far.items())
+        if far := {name: x for name, x in step_up(others, partial(factor, sizes=sizes), level=ROUGH).items() if x}:
+            yield from (Diagnostic(code, Affects.ANSWER, name, {"factor": x}) for name, x in far.items())
             return

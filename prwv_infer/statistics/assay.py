@@ -20,11 +20,13 @@ class Assay(NamedTuple):
         stimulus: Its direction, as a unit vector.
         targets: That of each movie, by its name.
         tile: Where neighbours move together, the side of the squares that are resampled in place of cells.
+        tests: The number of conditions in the experiment, for which a test of this one is corrected.
     """
 
     stimulus: FloatArray | None = None
     targets: Mapping[str, Target] | None = None
     tile: float = 0
+    tests: int = 1
 
     def tiles(self, tracks: Tracks) -> IntArray | None:
         """For each cell, the number of the tile in which it starts; None if cells count one by one."""

@@ -42,6 +42,11 @@ class Axis(NamedTuple):
     common: bool = True
     ratio: float = np.nan
 
+    @property
+    def found(self) -> bool:
+        """Whether any alignment is clear."""
+        return self.kind not in ("none", "unknown")
+
 
 def _doubled(moves: Moves, positions: FloatArray) -> tuple[np.ndarray, FloatArray]:
     """By cell, the sum of the axes of its steps as complex numbers of length 1, and their number."""
@@ -78,11 +83,8 @@ def mean_axis(tracks: Tracks) -> float:
     return bends.angle if tracks.dims > 1 and (bends := _bends(tracks)) else 90.0
 
 
-def preferred_axis(moves: Moves, tests: int = 1) -> Axis:
-    """Test for both kinds of axis, and for a shared one allow for so many `tests`.
-
-    If both are there, it is named after the one that bends the tracks more.
-    """
+def preferred_axis(moves: Moves, tests: float = 1) -> Axis:
+    """Test for both kinds of axis. If both are there, it is named after the one that bends the tracks more."""
     if (tracks := moves.tracks).dims < 2:
         return Axis("unknown")
     sums = by_tile(alignment(moves, tracks.positions, None), moves.tiles)
@@ -92,7 +94,7 @@ def preferred_axis(moves: Moves, tests: int = 1) -> Axis:
         Velocity.of(sums[:, :1], sums[:, 1]),
         _totals(tracks.movies()[0], _doubled(moves, tracks.positions)[0]),
     )
-    (value, _, high), bends = (estimate := found.along()["x"]), _bends(tracks)
+    (value, _, high), bends = (estimate := found.along()["x"]), _bends(tracks, tests)
     angle, common = (
         float(np.angle(whole.sum(), deg=True) / 2 % 180),
         bool(abs(whole.sum()) >= _ONE_WAY * abs(whole).sum()),
@@ -117,7 +119,7 @@ class _Bends(NamedTuple):
     angle: float
 
 
-def _bends(tracks: Tracks) -> _Bends | None:
+def _bends(tracks: Tracks, tests: float = 1) -> _Bends | None:
     """None if there are too few."""
     rows = np.arange(_REACH, len(tracks.t) - _REACH)
     before, after = tracks.t[rows] - tracks.t[rows - _REACH], tracks.t[rows + _REACH] - tracks.t[rows]
@@ -145,8 +147,8 @@ def _bends(tracks: Tracks) -> _Bends | None:
     own = np.average(products, weights=weights**2)
     own_error = np.linalg.norm(weights**2 * (products - own)) / np.sum(weights**2) + 1e-300
     return _Bends(
-        abs(common) * (special.fdtrc(2, freedom, abs(common / common_error) ** 2 / 2) < _ALPHA),
-        np.sqrt(max(own, 0)) * (special.stdtr(freedom, -own / own_error) < _ALPHA),
+        abs(common) * (special.fdtrc(2, freedom, abs(common / common_error) ** 2 / 2) < _ALPHA / tests),
+        np.sqrt(max(own, 0)) * (special.stdtr(freedom, -own / own_error) < _ALPHA / tests),
         np.sqrt(max(own, 0) + 1.96 * own_error),
         float(np.angle(common, deg=True) / 2 % 180),
     )

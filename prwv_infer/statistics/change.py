@@ -91,7 +91,7 @@ class Change(NamedTuple):
     correlation: float = np.nan
 
 
-def change(tracks: Tracks) -> Change:
+def change(tracks: Tracks, tests: float = 1) -> Change:
     """Test for change, with the cell as the unit."""
     if not (turns := Turns(tracks)).usable:
         return Change(None)
@@ -105,7 +105,7 @@ def change(tracks: Tracks) -> Change:
     total = most.sum(axis=1)
     value, freedom = excess.sum(axis=1) / total, np.maximum(total**2 / (most**2).sum(axis=1) - 1, 1)
     error = np.linalg.norm(excess - value[:, None] * most, axis=1) / total * np.sqrt(1 + 1 / freedom)
-    if (value > np.maximum(stats.t.isf(_ALPHA, freedom) * error, _LEAST_CORRELATIONS)).any():
+    if (value > np.maximum(stats.t.isf(_ALPHA / tests, freedom) * error, _LEAST_CORRELATIONS)).any():
         return Change(True, float(value.max()))
     small = (value + stats.t.isf(0.025, freedom) * error < _SMALL_CORRELATION).all()
     return Change(False if small else None, float(value.max()))

@@ -209,7 +209,7 @@ class Response(NamedTuple):
     high: float
 
 
-def response_spread(tracks: Tracks, velocity: ArrayLike) -> Response:
+def response_spread(tracks: Tracks, velocity: ArrayLike, tests: float = 1) -> Response:
     """Whether all cells share the mean `velocity`, given along x, y and z. Give the tracks of `Stage`, if corrected.
 
     A cell that responds more does so early and late in its track. Persistence also ties the two ends together, but
@@ -229,7 +229,7 @@ def response_spread(tracks: Tracks, velocity: ArrayLike) -> Response:
     along, across = np.prod([end - end.groupby(movie).transform("mean") for end in (early, late)], axis=0).T
     mean = Velocity.of(((along - across) * weights)[:, None], weights)
     variance, error = mean.value[0], np.sqrt(mean.covariance[0, 0])
-    sure, half = special.stdtrit(mean.cells - 1, [1 - ALPHA, 0.975]) * error
+    sure, half = special.stdtrit(mean.cells - 1, [1 - ALPHA / tests, 0.975]) * error
     spread, low, high = np.sqrt(np.maximum([variance, variance - half, variance + half], 0)).tolist()
     alike = False if variance > sure else True if high < _ALIKE * np.linalg.norm(velocity) else None
     return Response(alike, spread, low, high)

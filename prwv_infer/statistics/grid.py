@@ -77,7 +77,7 @@ class Clicks(NamedTuple):
     p: float
 
 
-def clicks(tracks: Tracks, pitch: float | None) -> Clicks:
+def clicks(tracks: Tracks, pitch: float | None, tests: float = 1) -> Clicks:
     """Test for held positions, given the result of `pixel_grid`.
 
     Only steps between two moves count, so dead cells and long pauses do not pass for clicks. A threshold of about one
@@ -95,7 +95,7 @@ def clicks(tracks: Tracks, pitch: float | None) -> Clicks:
     p = float(special.bdtrc(zeros - 1, zeros + singles, odds / (1 + odds)))
     excess = float(max(zeros - odds * singles, 0) / max(len(between), 1))
     threshold = float(np.quantile(length[pixels > 0], 0.01)) if pixels.any() else np.nan
-    return Clicks(p < _ALPHA and excess > _LEAST_EXCESS, float(np.mean(pixels == 0)), excess, threshold, p)
+    return Clicks(p < _ALPHA / tests and excess > _LEAST_EXCESS, float(np.mean(pixels == 0)), excess, threshold, p)
 
 
 def is_coarse(tracks: Tracks) -> bool:

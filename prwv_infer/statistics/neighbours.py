@@ -10,6 +10,7 @@ from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.statistics.assay import LEAST_ACROSS
 from prwv_infer.statistics.course import Binned
 from prwv_infer.statistics.moves import Moves
+from prwv_infer.statistics.multiplicity import errors
 
 _LEAST_COMPANY = 5  # Cells that step in a frame.
 _TESTED, _DRAWN = 8_000, 20_000  # The steps that are sampled, in whole frames, for the test and for the curve.
@@ -94,8 +95,10 @@ def tile(moves: Moves, steps: FloatArray) -> float:
     found = nearest(moves, steps, starts[tracks.cell], _TESTED)
     if len(found.cell) < _LEAST_PAIRS:
         return 0.0
-    value = found.cosine.mean()
-    if value < max(_LEAST, _ERRORS * np.linalg.norm(np.bincount(found.cell, found.cosine - value)) / len(found.cell)):
+    value, pairs = found.cosine.mean(), np.bincount(found.cell)
+    error = np.linalg.norm(np.bincount(found.cell, found.cosine - value)) / len(found.cell)
+    freedom = max(pairs.sum() ** 2 / (pairs @ pairs) - 1, 1)
+    if value < max(_LEAST, errors(_ERRORS, moves.assay.tests, freedom) * error):
         return 0.0
     places = pd.DataFrame(starts[:, :2]).groupby(tracks.movies()[0])
     most, table = (

@@ -73,7 +73,7 @@ class Stage(NamedTuple):
         return any(each.corrected.any() for each in self.movies)
 
 
-def stage_motion(tracks: Tracks, *, seed: int = 0, tiles: IntArray | None = None) -> Stage:
+def stage_motion(tracks: Tracks, *, seed: int = 0, tiles: IntArray | None = None, tests: float = 1) -> Stage:
     """Test each movie for shared offsets, and take them away where they are clear and large enough to matter.
 
     Where neighbours move together, the offsets must be shared by different `tiles`.
@@ -83,11 +83,11 @@ def stage_motion(tracks: Tracks, *, seed: int = 0, tiles: IntArray | None = None
     for index in range(len(names)):
         rng, steps = np.random.default_rng(seed), _Steps(tracks.select(movie == index) if names[1:] else tracks)
         units = np.arange(steps.cells) if tiles is None else pd.factorize(tiles[movie == index])[0]
-        found, paths = _offsets(steps, units, rng, ALPHA / len(names))
+        found, paths = _offsets(steps, units, rng, ALPHA / tests / len(names))
         if (smooth := np.array([_smooth_part(steps, path) for path in paths])).any():
             steps.moves -= np.diff(smooth)[:, steps.frame]
             flows[of_point == index] = smooth.T[steps.frames]
-            found, paths = _offsets(steps, units, rng, ALPHA / len(names))
+            found, paths = _offsets(steps, units, rng, ALPHA / tests / len(names))
         offsets[of_point == index] = paths.T[steps.frames]
         stage.movies.append(found)
     if stage.found:

@@ -23,7 +23,7 @@ class Circling(NamedTuple):
     share: bool
 
 
-def circling(tracks: Tracks) -> Circling | None:
+def circling(tracks: Tracks, tests: float = 1) -> Circling | None:
     """The turning bias, if there is one that is both clear and large enough to matter."""
     if tracks.dims < 2:
         return None
@@ -42,7 +42,7 @@ def circling(tracks: Tracks) -> Circling | None:
 
     def clear(values: np.ndarray) -> bool:
         freedom = len(values) - 1
-        return bool(values.mean() > special.stdtrit(freedom, 1 - _ALPHA) * values.std() / np.sqrt(freedom))
+        return bool(values.mean() > special.stdtrit(freedom, 1 - _ALPHA / tests) * values.std() / np.sqrt(freedom))
 
     whole, cosine = mean_sine(np.ones(len(cell))), float(turns.real.mean())
     # Turns that share a point share its error, so the halves are kept apart.

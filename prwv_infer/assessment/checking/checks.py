@@ -32,7 +32,7 @@ class Measured(NamedTuple):
 
 
 def against_simulations(
-    fit: Fit, seed: int | None, replicates: int | None, prior: bool
+    fit: Fit, seed: int | None, replicates: int | None, prior: bool, tests: int = 1
 ) -> tuple[Measured, list[Finding]]:
     """The data beside experiments simulated from the fit, and what it misses."""
     if not isinstance(fit, Fit):
@@ -54,10 +54,10 @@ def against_simulations(
     summaries, model = _summaries_of(tracks), fit.model if prior else fit._simulated
     rows = [summaries(tracks.positions), *map(summaries, simulated_positions(tracks, model, sets, rng))]
     measured = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-    table = misses.score(measured, summaries, tracks.dims)
+    table = misses.score(measured, summaries, tracks.dims, tests)
     curves = {name: _curve(name, measured[name], summaries) for name in table.index}
     msd_miss = misses.worst_msd_miss(curves["msd"], summaries.quarter)[0]
-    findings = misses.findings(table, curves["msd"], summaries.quarter, fit, prior)
+    findings = misses.findings(table, curves["msd"], summaries.quarter, fit, prior, tests)
     return Measured(replicates, table, curves, msd_miss), findings
 
 

@@ -22,9 +22,11 @@ from prwv_infer.findings import Finding
 from prwv_infer.inference.result import Fit
 from prwv_infer.model import TERMS
 from prwv_infer.statistics.grid import is_coarse
+from prwv_infer.statistics.multiplicity import widening
 from prwv_infer.statistics.turning import circling
 
 _OF_STEPS = ("moves", "non_gaussian", "turning_angles", "change")  # What many steps of zero spoil.
+_LARGEST_BY_CHANCE = 3  # About the standard errors that the largest distance in all the checks reaches at `LEVEL`.
 _MEDIAN = int(np.flatnonzero(PERCENTILES == 50)[0])
 
 
@@ -46,7 +48,7 @@ def quantiles(values: FloatArray, levels: list[float]) -> FloatArray:
         return np.nanquantile(values, levels, axis=0)
 
 
-def score(measured: Mapping[str, FloatArray], summaries: SummaryStatistics, dims: int) -> pd.DataFrame:
+def score(measured: Mapping[str, FloatArray], summaries: SummaryStatistics, dims: int, tests: int = 1) -> pd.DataFrame:
     """One row per check that the tracks allow. In each measurement, row 0 is the data and the others are simulated."""
     distances, gaps = {}, {}
     for name in (name for name in KINDS if name in measured):
@@ -65,18 +67,22 @@ def score(measured: Mapping[str, FloatArray], summaries: SummaryStatistics, dims
             gaps[name] /= np.fmax(centre, quantiles(measured["delta"], [0.5])[0] / (2 * dims))
 
     overall = np.max([distance.max(axis=1) for distance in distances.values()], axis=0)
+
+    def chance(distance: FloatArray) -> FloatArray:
+        return (1 + (overall[1:, None] >= distance).sum(axis=0)) / len(overall)
+
     rows = {}
     for name, distance in distances.items():
         kind, own = KINDS[name], distance.max(axis=1)
-        adjusted = (1 + (overall[1:, None] >= distance[0]).sum(axis=0)) / len(overall)
-        clear = adjusted <= LEVEL
+        # The simulations are too few to give a smaller level, so with several conditions the distance must be greater.
+        clear = chance(distance[0] / widening(tests, _LARGEST_BY_CHANCE)) <= LEVEL
         sizes = np.exp(np.minimum(np.abs(gaps[name]), 700)) if kind.scale == "factor" else np.abs(gaps[name])
         beyond = clear & (sizes[0] > kind.tolerance)
         within = max(sizes[0].max(), np.median(sizes[1:].max(axis=1))) <= kind.tolerance
         at = int((sizes[0] * (beyond if beyond.any() else 1)).argmax())
         rows[name] = {
             "p_value": float((own >= own[0]).mean()),
-            "p_adjusted": float(adjusted.min()),
+            "p_adjusted": float(chance(distance[0]).min()),
             "miss": float(sizes[0, at]),
             "tolerance": kind.tolerance,
             "scale": kind.scale,
@@ -104,11 +110,13 @@ def worst_msd_miss(msd: pd.DataFrame, quarter: float) -> tuple[float, pd.Series]
     return float(factors.max()), early.loc[factors.idxmax()]
 
 
-def findings(table: pd.DataFrame, msd: pd.DataFrame, quarter: float, fit: Fit, prior: bool) -> list[Finding]:
+def findings(
+    table: pd.DataFrame, msd: pd.DataFrame, quarter: float, fit: Fit, prior: bool, tests: int = 1
+) -> list[Finding]:
     """A finding for each kind of miss and then of feature, the worst first, and those on the checks as a whole."""
     about = {"model": fit.model.name, "prior": prior, "units": fit.units}
     by_topic, coarse = {}, fit.tracks is not None and is_coarse(fit.tracks)
-    circles = fit.tracks is not None and not table["passed"].all() and circling(fit.tracks) is not None
+    circles = fit.tracks is not None and not table["passed"].all() and circling(fit.tracks, tests) is not None
     factor, worst = worst_msd_miss(msd, quarter)
     chance = bool(table.loc["msd", "passed"])
     # The median of a wide prior says nothing, so there only a failed check counts.

@@ -10,13 +10,15 @@ from prwv_infer.inference.result import QUANTILES, Fit
 from prwv_infer.measurement.measuring import Resampled, plain_values, sums_of
 from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.statistics.moves import Moves
+from prwv_infer.statistics.multiplicity import widening
 from prwv_infer.statistics.persistence import Lags
 
 
-def reproduction(fit: Fit, lags: Lags) -> list[dict[str, Any]]:
+def reproduction(fit: Fit, lags: Lags, tests: int = 1) -> list[dict[str, Any]]:
     """For each quantity that is resolved: its value in the fitted tracks and in simulations of them, and the `result`.
 
-    It is beyond its tolerance only if the measured value also lies outside the central 95% of the simulated ones.
+    It is beyond its tolerance only if the measured value also lies outside the central 95% of the simulated ones,
+    when that range is widened for the number of `tests`.
     """
     assert fit.tracks is not None
     moves, rng = Moves(fit.tracks, lags.interval, lags.last), np.random.default_rng([fit.run["seed"], 0x3EA5])
@@ -29,7 +31,8 @@ def reproduction(fit: Fit, lags: Lags) -> list[dict[str, Any]]:
         if (tolerance := QUANTITIES[name].tolerance) and np.isfinite(value):
             middle, low, high = np.quantile([each[name] for each in simulated], list(QUANTILES.values()))
             close = 1 / tolerance <= middle / value <= tolerance
-            result = WITHIN if close else UNDETERMINED if low <= value <= high else BEYOND
+            by_chance = low <= middle * (value / middle) ** (1 / widening(tests)) <= high
+            result = WITHIN if close else UNDETERMINED if by_chance else BEYOND
             numbers = {"measured": value, "simulated": middle, "low": low, "high": high, "tolerance": tolerance}
             rows.append({"quantity": name, **numbers, "result": result})
     return rows
