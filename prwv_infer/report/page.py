@@ -12,9 +12,11 @@ from prwv_infer import words
 from prwv_infer.assessment.checking import kinds
 from prwv_infer.designs.design import MOST_CONDITIONS
 from prwv_infer.designs.table import Effect
+from prwv_infer.errors import warn
 from prwv_infer.measurement.quantities import defined
 from prwv_infer.model import Model
 from prwv_infer.report import sections
+from prwv_infer.report.figures import fonts
 from prwv_infer.report.figures.gallery import Gallery, Picture, address
 from prwv_infer.report.sentences import methods, sizes, wording
 from prwv_infer.results.folder import Saved
@@ -29,6 +31,8 @@ def pages(results: Results, folder: Path) -> dict[str, bytes]:
     shown = [each for each in sections.SECTIONS if values[each.name] is not None]
     bodies = [_render(f"{each.name}.html", results, values[each.name] or {}) for each in shown]
     page = _render("report.html", results, {"sections": shown, "bodies": bodies})
+    if gallery.boxes:
+        warn(fonts.warning(gallery.boxes))
     figures = {f"figures/{name}": content for name, content in gallery.files.items()}
     return figures | {"report.html": page.encode(errors="replace")}  # A file's name can hold bytes that are no text.
 

@@ -8,10 +8,11 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import pandas as pd
-from matplotlib import rc_context, rcParamsDefault
+from matplotlib import rc_context, rcParams, rcParamsDefault
 from matplotlib.figure import Figure
 
 from prwv_infer.files import as_csv
+from prwv_infer.report.figures import fonts
 from prwv_infer.running.folder import file_stem
 
 _FORMATS: dict[str, dict[str, Any]] = {  # With no date, the same results give the same files.
@@ -49,11 +50,16 @@ def address(svg: bytes) -> str:
 
 
 class Gallery:
-    """The `pictures` that have been drawn so far, and the content of their `files`."""
+    """The `pictures` that have been drawn so far, and the content of their `files`.
+
+    Attributes:
+        boxes: The characters that a PDF or PNG shows as boxes, since no installed font has them.
+    """
 
     def __init__(self) -> None:
         self.pictures: dict[str, Picture] = {}
         self.files: dict[str, bytes] = {}
+        self.boxes: set[str] = set()
 
     def add(
         self, condition: str | None, name: str, caption: str, chart: Callable[..., pd.DataFrame], *arguments: Any
@@ -63,6 +69,7 @@ class Gallery:
             figure = Figure(figsize=(4.2, 2.8))
             # Fixed margins, since an automatic layout would draw every figure twice.
             table = chart(figure.add_axes((0.17, 0.165, 0.8, 0.735)), *arguments)
+            fonts.fall_back(figure)
             return self._save(figure, file_name(condition, name), caption, {"": table})
 
     def compose(
@@ -79,13 +86,19 @@ class Gallery:
         with _settings(7 if paper else 9):
             figure = Figure(layout="constrained")
             tables, caption = draw(figure, *arguments)
+            boxes, true_type = fonts.fall_back(figure)
+            if not true_type:  # Matplotlib would embed other fonts as if they were, and some viewers refuse that.
+                rcParams["pdf.fonttype"] = 3
             if figure.get_layout_engine():
                 figure.draw_without_rendering()
                 figure.set_layout_engine(None)  # With any engine at all, each format would be drawn twice.
             picture = self._save(figure, name, caption, tables, ("pdf", "png") if paper else ())
         if paper:
             self.files[f"{name}_caption.txt"] = f"{caption}\n".encode()
-        return picture
+        if paper and boxes:
+            self.boxes |= boxes
+            self.pictures[name] = picture._replace(caption=f"{caption} {fonts.warning(boxes)}")
+        return self.pictures[name]
 
     def _save(
         self, figure: Figure, name: str, caption: str, tables: Mapping[str, pd.DataFrame], more: tuple[str, ...] = ()
@@ -105,5 +118,5 @@ class Gallery:
 @contextmanager
 def _settings(font_size: float = 9) -> Iterator[None]:
     with rc_context(_SETTINGS | {"font.size": font_size}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # The browser draws the SVG's text, in its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A browser has its own fonts, and `boxes` has the rest.
         yield
