@@ -5,6 +5,7 @@ import sys
 
 from docutils import nodes
 from docutils.parsers.rst import Directive
+from latex2mathml.converter import convert
 
 project = "prwv-infer"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -15,6 +16,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 html_theme = "pydata_sphinx_theme"
+html_math_renderer = "mathml"
 html_title = project
 html_show_copyright = False
 html_sidebars = {page: [] for page in ("tutorial", "methods", "benchmarks", "contributing")}
@@ -32,6 +34,16 @@ class CommandHelp(Directive):
         return [nodes.literal_block(text, text, language="text")]
 
 
+def write_mathml(translator, node):
+    """Browsers draw MathML themselves, while Sphinx's default would fetch a script from the web."""
+    if isinstance(node, nodes.math_block):
+        translator.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+    else:
+        translator.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
 def setup(app):
-    """Add the directive."""
+    """Add the directive and the renderer of equations."""
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.add_directive("command-help", CommandHelp)
