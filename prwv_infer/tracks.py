@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.errors import InputError, require_count
+from prwv_infer.words import for_stdout
 
 GROUPS = ("condition", "replicate", "movie")
 MIN_POINTS = 3
@@ -305,7 +306,7 @@ class Tracks:
 
     def __repr__(self) -> str:
         lengths = self.lengths
-        return (
+        return for_stdout(
             f"{len(self)} tracks in {self.dims}-D, {lengths.min()} to {lengths.max()} points each "
             f"(median {np.median(lengths):g}), every {' to '.join(f'{x:.4g}' for x in self._beats)} {self.units.time}, "
             f"positions in {self.units.space}"

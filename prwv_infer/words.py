@@ -2,7 +2,13 @@
 
 import math
 import re
+import sys
+import unicodedata
 from collections.abc import Mapping
+
+_PLAIN = {"−": "-", "–": "-", "×": "x", "µ": "u", "μ": "u", "±": "+/-", "≤": "<=", "≥": ">=", "°": " deg", "…": "..."}
+_PLAIN |= {"²": "^2", "·": "*", "√": "sqrt", "∞": "infinity", "′": "'", "⟨": "<", "⟩": ">", "½": "1/2", "λ": "lambda"}
+_PLAIN |= {chr(ord("₀") + digit): str(digit) for digit in range(10)}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -51,3 +57,18 @@ def printed_unit(text: str) -> str:
 def in_print(text: str) -> str:
     """A text with the units after its numbers as they are printed."""
     return re.sub(r"(?<=\d )um(\^2)?(?![\w-])", lambda match: printed_unit(match[0]), text)
+
+
+def spelled(character: str) -> str:
+    """A character in ASCII: `τ` becomes `tau`, and `−` a hyphen. Others get their escapes, which keep names apart."""
+    if character in _PLAIN:
+        return _PLAIN[character]
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, "")):
+        return greek[2].lower() if greek[1] == "SMALL" else greek[2].capitalize()
+    return character.encode("ascii", "backslashreplace").decode()
+
+
+def for_stdout(text: str) -> str:
+    """A text in which whatever standard output cannot encode is `spelled`, as for a pipe or a file on Windows."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.translate({ord(each): spelled(each) for each in set(text) if not each.encode(encoding, "ignore")})

@@ -21,6 +21,7 @@ from prwv_infer.results.folder import Saved, read_table
 from prwv_infer.results.loading import load
 from prwv_infer.results.whole import Results
 from prwv_infer.running.workspace import TABLES
+from prwv_infer.words import for_stdout
 
 if TYPE_CHECKING:
     from prwv_infer.inference.result import Fit
@@ -114,7 +115,7 @@ class Analysis:
     def __repr__(self) -> str:
         warnings = [f"Warning: {each.brief}" for each in cautions.first(self._results)]
         parts = [self.findings, console.lines_of(overview.first_table(self._results)), [*warnings, self._more()]]
-        return "\n\n".join("\n".join(part) for part in parts)
+        return for_stdout("\n\n".join("\n".join(part) for part in parts))
 
     def _repr_html_(self) -> str:
         from prwv_infer.report.page import first_screen

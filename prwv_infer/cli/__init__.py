@@ -5,6 +5,7 @@ inside `run`, so that --help answers at once.
 """
 
 import argparse
+import codecs
 import gc
 import io
 import os
@@ -18,6 +19,7 @@ from prwv_infer import __version__
 from prwv_infer.errors import PrwvWarning
 from prwv_infer.files import complaint
 from prwv_infer.machine import prepare_caches
+from prwv_infer.words import spelled
 
 _COMMANDS = {
     "fit": "fit the models to tracks, compare and check them, and write a report",
@@ -35,13 +37,20 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
 
 
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """What is written in place of characters that a stream cannot encode."""
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(map(spelled, error.object[error.start : error.end])), error.end
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0 when done, 2 if the input or the computer stopped it, 3 if a fit failed its checks."""
     gc.set_threshold(100_000)  # Importing makes so many lasting objects that collecting would take a second.
     argv = list(sys.argv[1:] if argv is None else argv)
+    codecs.register_error(__name__, _spell)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # A legacy console must not crash on τ.
+            stream.reconfigure(errors=__name__)
     parser = _Parser(prog="prwv", description="Bayesian inference for persistent random walks of tracked cells.")
     parser.add_argument("--version", action="version", version=f"prwv {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -21,7 +21,7 @@ from prwv_infer.model.priors import Priors
 from prwv_infer.model.terms.states import exchanged, slow_is_faster
 from prwv_infer.model.terms.walk import OF_CURVE
 from prwv_infer.tracks import Tracks, Units
-from prwv_infer.words import fit_test_words
+from prwv_infer.words import fit_test_words, for_stdout
 
 QUANTILES = {"median": 0.5, "low": 0.025, "high": 0.975}
 
@@ -243,7 +243,7 @@ class Fit:
 
     def __repr__(self) -> str:
         table = self._table().to_string(float_format="{:.4g}".format, na_rep="")
-        return "\n".join([self._headline(), table, *self._remarks()])
+        return for_stdout("\n".join([self._headline(), table, *self._remarks()]))
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{escape(note)}</li>" for note in self._remarks())

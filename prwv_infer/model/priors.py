@@ -15,6 +15,7 @@ from prwv_infer.model.parameter import Parameter, Scales
 from prwv_infer.model.population import checked_value, in_order, median_persistence
 from prwv_infer.model.terms import PARAMETERS, QUANTITIES
 from prwv_infer.tracks import Tracks, Units
+from prwv_infer.words import for_stdout
 
 
 def parameter(name: str) -> Parameter:
@@ -91,6 +92,9 @@ class Priors(Mapping[str, Any]):
     def from_json(cls, content: Mapping[str, Any], units: Units) -> "Priors":
         """The priors that `to_json` described."""
         return cls({name: _entry(name, entry) for name, entry in content.items()}, units)
+
+    def __str__(self) -> str:
+        return for_stdout(repr(self))
 
     def __repr__(self) -> str:
         lines = []

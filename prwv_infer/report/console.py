@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from prwv_infer.report.sentences.overview import Table
 from prwv_infer.results.whole import differ
 from prwv_infer.tracks import Tracks
+from prwv_infer.words import for_stdout
 
 _MOST_NOTES = 4
 
@@ -23,7 +24,8 @@ def lines_of(table: Table) -> Iterator[str]:
     """Its lines, which are indented so that they are not wrapped. A star marks a clear effect."""
     # The lags go on a line of their own, to keep the columns narrow.
     headings = [line for line in zip(*table.headings, strict=True) if any(line)]
-    lines = [*headings, *([f"{cell} *" if cell.clear else str(cell) for cell in row] for row in table.rows)]
+    rows = [[f"{cell} *" if cell.clear else str(cell) for cell in row] for row in table.rows]
+    lines = [list(map(for_stdout, line)) for line in (*headings, *rows)]  # Spelling a character changes a width.
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         yield "  " + "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()

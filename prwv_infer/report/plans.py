@@ -12,7 +12,7 @@ from prwv_infer.report.figures import style
 from prwv_infer.report.sentences.wording import wording
 from prwv_infer.studies.forecast import FEW_CELLS, MOST_CELLS
 from prwv_infer.tracks import Units
-from prwv_infer.words import number
+from prwv_infer.words import for_stdout, number
 
 _CAUTIONS = {
     "unresolved": "a typical cell turns within half a frame, where speed and persistence cannot be told apart",
@@ -58,7 +58,8 @@ class Plan:
         return table.rename(columns={name: f"{name} [{self.units.time}]" for name in ("dt", "duration")})
 
     def __repr__(self) -> str:
-        return "\n".join([*self.sentences, "", self._shown().to_string(index=False), "", *self.warnings]).rstrip()
+        lines = [*self.sentences, "", self._shown().to_string(index=False), "", *self.warnings]
+        return for_stdout("\n".join(lines).rstrip())
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)

@@ -16,7 +16,7 @@ from prwv_infer.report.figures import style
 from prwv_infer.studies.ranks import LEVEL
 from prwv_infer.studies.scorecard import MOST_FAILED, Scorecard
 from prwv_infer.studies.trials import Study
-from prwv_infer.words import number
+from prwv_infer.words import for_stdout, number
 
 _COLUMNS = 3
 _FORMATS = {"bias": "{:+.3f}", "coverage_50": "{:.0%}", "coverage_95": "{:.0%}", "p_value": "{:.2g}"}
@@ -63,7 +63,7 @@ class Validation(Scorecard):
 
     def __repr__(self) -> str:
         table = [] if self.table.empty else [self._shown().to_string(index_names=False)]
-        return "\n\n".join(["\n".join(self.sentences), *table, *self._priors()])
+        return for_stdout("\n\n".join(["\n".join(self.sentences), *table, *self._priors()]))
 
     def _repr_html_(self) -> str:
         priors = "".join(f"<pre>{escape(text)}</pre>" for text in self._priors())

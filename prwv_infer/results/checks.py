@@ -10,7 +10,7 @@ import pandas as pd
 
 from prwv_infer.assessment.checking.kinds import BEYOND, KINDS, MSD_FACTOR, SPANS, UNDETERMINED, WITHIN
 from prwv_infer.tracks import Units
-from prwv_infer.words import number
+from prwv_infer.words import for_stdout, number
 
 TITLES = {
     "msd": "Mean squared displacement",
@@ -135,7 +135,7 @@ class Checks:
         return f"Checks of {self.model} that bear on the estimates: {self._outcome()}, judged by {source}."
 
     def __repr__(self) -> str:
-        return "\n".join([self._headline(), *self._remarks(), "", self._readable().to_string()])
+        return for_stdout("\n".join([self._headline(), *self._remarks(), "", self._readable().to_string()]))
 
     def _repr_html_(self) -> str:
         items = "".join(f"<li>{escape(text)}</li>" for text in self._remarks())

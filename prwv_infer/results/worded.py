@@ -4,6 +4,8 @@ from html import escape
 
 import pandas as pd
 
+from prwv_infer.words import for_stdout
+
 
 class Worded:
     """A result that is shown as a table, its warnings and its sentences."""
@@ -21,9 +23,8 @@ class Worded:
         return " ".join((*self.warnings, *self.sentences))
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self._shown().to_string(float_format=self._FORMAT.format), "", *self.warnings, *self.sentences]
-        )
+        table = self._shown().to_string(float_format=self._FORMAT.format)
+        return for_stdout("\n".join([table, "", *self.warnings, *self.sentences]))
 
     def _repr_html_(self) -> str:
         warnings = "".join(f"<p><b>{escape(warning)}</b></p>" for warning in self.warnings)

@@ -18,6 +18,7 @@ from prwv_infer.running.folder import Folder, chosen_seed, file_stem, locked
 from prwv_infer.running.jobs import Job, options_by_model, run_jobs
 from prwv_infer.running.workers import Outcome, run_tasks, share_cores, task_seed
 from prwv_infer.tracks import GROUPS, Tracks
+from prwv_infer.words import for_stdout
 
 __all__ = ["Fits", "Outcome", "fit_many", "run_tasks", "task_seed"]
 type Key = tuple[Any, str]
@@ -62,7 +63,7 @@ class Fits(Mapping[Key, Fit]):
         return failed + [f"{_title(key)} did NOT converge." for key in self if not self._tables[key]["converged"].all()]
 
     def __repr__(self) -> str:
-        return "\n".join([f"{len(self)} fits, with seed {self.seed}.", *self._troubles()])
+        return for_stdout("\n".join([f"{len(self)} fits, with seed {self.seed}.", *self._troubles()]))
 
     def _repr_html_(self) -> str:
         return "".join(f"<p>{escape(line)}</p>" for line in repr(self).split("\n"))
