@@ -33,6 +33,7 @@ _ALIKE = 20  # The factor within which the steps along two axes lie.
 _SMOOTH_Z, _ROUGHER_Z = 0.25, 4
 # The mean change over two steps against that over one: 1 for unrelated rows, √2 for a random walk, 2 for a line.
 _ONWARD = 1.15
+_MOST_DOUBLED = 0.25  # The share of points in the same frame as another of their ID, as after a division.
 POINT_ID = r"pid|(point|spot)(id|no|nr|number)?"  # It passes over gaps, and follows the order of clicking.
 
 
@@ -224,7 +225,8 @@ def propose(grid: Grid, start: int, headers: Sequence[str], known: Mapping[str, 
     timed = best.clock is not None or (numbered and set(best.times) <= table.point_ids | table.row_numbers)
     sound = best.ids and timed and not best.doubled and best.regular > 0.5 and not best.leaps(axes)
     smooth = all(best.roughness[axis] < _SMOOTH for axis in axes[:2])
-    plausible = bool(named and timed) or all(best.goes_onward(axis) for axis in axes[:2])
+    onward = best.doubled < _MOST_DOUBLED and all(best.goes_onward(axis) for axis in axes[:2])
+    plausible = bool(named and timed) or onward
     return Proposal(roles, bool(sound and smooth and plain and not labels and not rivals), plausible)
 
 

@@ -11,7 +11,8 @@ _MEASURE = re.compile(
     r".*(area|volume|perimeter|diameter|radius|length|width|size|feret|circularity|roundness|solidity|eccentricity"
     r"|sphericity|ellipticity|elongation|orientation|intensity|brightness|fluorescence|signal|contrast|quality"
     r"|speed|velocity|acceleration|distance|displacement|duration|angle|straightness|directionality|persistence"
-    r"|tortuosity|ratio)s?|mean|median|average|avg|std|sd|sum|total|count|mass|rate|major|minor|msd|snr"
+    r"|tortuosity|ratio)s?|mean|median|average|avg|std|sd|sum|total|mass|rate|major|minor|msd|snr"
+    r"|id|number|count|time|day|well|dose|concentration"
 )
 _PLACE = re.compile(r"[xyz]|cent(er|re|roid)|pos(ition)?|location|coord(inate)?s?")
 
@@ -53,6 +54,6 @@ def axis_in(header: str) -> str | None:
 
 
 def is_measure(header: str) -> bool:
-    """Whether a header names a size, a brightness or a summary of motion, and so no position."""
+    """Whether a header names a size, a brightness, a summary of motion or a label, and so no position."""
     words = _words(header)
     return any(map(_MEASURE.fullmatch, words)) and not any(map(_PLACE.fullmatch, words))

@@ -72,7 +72,8 @@ def read_grid(grid: Grid, overrides: Overrides, advice: Advice, *, expected: boo
     if (nearest is None or _fits(nearest, overrides)) and (found := proposed()):
         plan, proposal = found
         choices = _choices(plan, nearest)
-        certain = proposal.certain and (_is_placed(nearest) or _may_be_positions(plan))
+        placed = _is_placed(nearest) or _may_be_positions(plan)
+        certain = proposal.certain and placed
         if certain and (expected or _is_placed(nearest)):
             taken = [f"{role} = {'column ' * isinstance(k, int)}{k}" for role, k in choices.items() if k]
             grid.log.caution(
@@ -80,7 +81,9 @@ def read_grid(grid: Grid, overrides: Overrides, advice: Advice, *, expected: boo
                 f"{', '.join(taken) or 'the rows are in order of time'}. If that is wrong, give --column."
             )
             return Table(grid, plan).points()
-        if (certain or proposal.plausible) and (command := advice(choices)):
+        # Against headers that do not suggest positions, it takes both an ID and a clock to suggest tracks.
+        tracked = "track" in plan.roles and bool(plan.roles.keys() & {"frame", "t"})
+        if (certain or (proposal.plausible and (placed or tracked))) and (command := advice(choices)):
             raise _suggestion(plan, nearest, command)
     raise _refusal(nearest, overrides)
 

@@ -228,7 +228,7 @@ def _advice(part: Source, columns: Overrides) -> str | None:
             points, cells = into_cells(found)
             if not lacks_z_step(points, source.calibration):  # A monolayer loses its z before it is calibrated.
                 calibrate(points, cells, source.calibration)
-            longest = max(longest, np.bincount(cells.cell).max())
+            longest = max(longest, int(np.bincount(cells.cell).max()))
     except InputError:
         return None
     return given.command() if longest >= MIN_POINTS else None

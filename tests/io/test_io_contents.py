@@ -110,6 +110,14 @@ def test_a_table_of_summaries_gets_no_command(saved, headers):
     assert "prwv inspect" not in str(refusal.value)
 
 
+@pytest.mark.parametrize("headers", [("time_in_water", "timelapse_ID"), ("aa", "bb")])
+def test_labels_that_rise_down_a_table_of_summaries_are_not_positions(saved, headers):
+    hours, movie, _ = np.indices((4, 4, 3)).reshape(3, -1)
+    table = pd.DataFrame(np.c_[2 * hours, movie], columns=headers).assign(speed=np.random.default_rng(0).random(48))
+    with pytest.raises(prwv.InputError, match="seems to hold no positions"):
+        prwv.read_tracks(saved(table))
+
+
 def test_the_command_for_two_nameless_columns_reads_them(saved):
     walk = 100 + np.random.default_rng(0).normal(size=(150, 2)).cumsum(axis=0).round(2)
     table = pd.DataFrame(walk, columns=["x", "y"]).assign(track=1, frame=range(150))

@@ -51,9 +51,10 @@ def needs_links(points: Points) -> bool:
 def links_beside(objects: object) -> Path:
     """The file of links that goes with a file of objects."""
     if isinstance(objects, Path):
-        name = re.sub(r"(?i)(.*)objects", r"\1links", objects.name)
-        if name != objects.name and (links := objects.with_name(name)).is_file():
-            return links
+        name = re.sub(r"(.*)objects", r"\1links", objects.name.lower())
+        for path in objects.parent.iterdir():
+            if path.name.lower() == name != objects.name.lower():
+                return path
     raise InputError(
         "it is biotracks' table of objects, which does not say which of them make a track. "
         "Keep it as objects.csv in one folder with its links.csv, and give that file or folder."
