@@ -41,6 +41,11 @@ def amounts(texts: Iterable[str], header_unit: str = "") -> Amounts | None:
     return Amounts(numbers, unit, [text for text, power in powers.items() if power])
 
 
+def is_concentration(unit: str) -> bool:
+    """Whether a text is a unit such as `nM` or `ng/ml`."""
+    return bool(_UNIT.fullmatch(_measure(unit)[0]))
+
+
 def _measure(unit: str) -> tuple[str, int]:
     """What a unit measures, and the power of ten of its prefix."""
     key = unicodedata.normalize("NFKC", unit).casefold().replace(" ", "").replace("mol/l", "m")

@@ -1,6 +1,6 @@
 """The log-logistic curve of a quantity against the dose, in the multilevel model of its dishes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -35,7 +35,7 @@ class Response:
     half_dose: Interval = UNKNOWN
     hill: Interval = UNKNOWN
     largest_ratio: Interval = UNKNOWN
-    left_out: float | None = None
+    left_out: float | None = field(default=None, kw_only=True)
 
 
 def log_response(doses: Any, half_dose: Any, hill: Any, largest_ratio: Any, xp: Any = np) -> Any:

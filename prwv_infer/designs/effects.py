@@ -259,7 +259,7 @@ def _of_doses(question: Question, quantities: Mapping[str, Readings], measured: 
             curve, outcome = _curve(series, quantities[name])
             covered = series.without_top() if curve and len(curve.doses) < len(series.doses) else series
             estimates = map(curve.estimate, dose.PARAMETERS) if curve and outcome == "resolved" else ()
-            response = Response(series.name, name, outcome, **dict(zip(dose.PARAMETERS, estimates, strict=False)))
+            response = Response(series.name, name, outcome, *estimates)
             if covered is not series:
                 response = replace(response, left_out=float(series.doses[-1]))
             by_dose = {x: own[name] for x, own in zip(np.unique(series.doses)[1:], effects.values(), strict=True)}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.designs import variables
-from prwv_infer.designs.amounts import Amounts, amounts, plain_numbers
+from prwv_infer.designs.amounts import Amounts, amounts, is_concentration, plain_numbers
 from prwv_infer.designs.design import Design
 from prwv_infer.designs.dose import LEAST_DOSES
 from prwv_infer.designs.variables import Variable
@@ -41,7 +41,7 @@ def doses_in(tracks: Tracks, name: str) -> tuple[Variable, Amounts]:
     """The column of doses, with one spelling for each, and its numbers."""
     dose = variables.variable(tracks, name)
     units = [column for header, column in tracks._described().items() if re.fullmatch(_UNITS, str(header))]
-    if units and plain_numbers(dose.text.unique()):
+    if units and any(map(is_concentration, units[0].unique())) and plain_numbers(dose.text.unique()):
         dose = dose._replace(text=dose.text.str.cat(units[0], " ").str.strip())
     found = amounts(dose.text.unique(), dose.unit)
     if found is None or min(found.numbers.values()) < 0:

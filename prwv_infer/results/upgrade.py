@@ -195,7 +195,7 @@ def _study(content: Row) -> Study:
             row["series"],
             row["quantity"],
             row["outcome"],
-            **{x: Interval(**_numbers(row[x], _ENDS)) for x in dose.PARAMETERS},
+            *(Interval(**_numbers(row[x], _ENDS)) for x in dose.PARAMETERS),
         )
         for row in content.get("dose_response", ())
     )
