@@ -15,7 +15,7 @@ from prwv_infer.designs.reference import chosen_reference
 from prwv_infer.designs.table import Effect
 from prwv_infer.errors import InputError, warn
 from prwv_infer.findings import Affects, Diagnostic, Finding, quoted
-from prwv_infer.measurement.measuring import groups_of
+from prwv_infer.measurement.dishes import dishes_in
 from prwv_infer.measurement.values import Group
 from prwv_infer.model import Model
 from prwv_infer.progress import progress_bar
@@ -66,11 +66,14 @@ def contrast(
     reference, notes = chosen_reference(tracks.conditions, reference)
     seed = chosen_seed(seed, None)
     tracks, thinning = at_one_interval(tracks)
-    dishes = {dish: own for name, part in tracks._by_condition().items() for dish, own in dishes_of(name, part).items()}
+    dishes = dishes_of(tracks._by_condition())
     counts = Counter(dish.condition for dish in dishes)
     # The only replicate of a condition gets the seed that `analyse` gives that condition.
     seeds = {
-        dish: task_seed(seed, dish[:2] if counts[dish.condition] > 1 else dish.condition, model.name) for dish in dishes
+        dish: task_seed(
+            seed, (dish.condition, dish.label) if counts[dish.condition] > 1 else dish.condition, model.name
+        )
+        for dish in dishes
     }
     jobs = {dish: Job(own, model, settings, seeds[dish]) for dish, own in dishes.items()}
     found, misfits = {}, {}
@@ -95,10 +98,9 @@ def contrast(
     return result
 
 
-def dishes_of(condition: str | None, tracks: Tracks) -> dict[Group, Tracks]:
-    """The tracks of each dish of a condition."""
-    whole, *dishes = groups_of(condition, tracks)
-    return {group: tracks.select(rows) for group, rows in dishes or [whole]}
+def dishes_of(conditions: Mapping[str | None, Tracks]) -> dict[Group, Tracks]:
+    """The tracks of each dish."""
+    return {dish: conditions[dish.condition].select(rows) for dish, rows in dishes_in(conditions).items()}
 
 
 class Assembled(NamedTuple):
@@ -145,12 +147,13 @@ def assemble(
         doubts.append(Diagnostic("dishes_misfit", Affects.FIT, None, numbers, quoted(worst)))
     effects = [each for own in rows.values() for each in own.values()]
     estimates = [
-        {"condition": x.condition, "replicate": x.replicate, **row} for x, own in replicates.items() for row in own.rows
+        {"condition": x.condition, "replicate": x.label, **row} for x, own in replicates.items() for row in own.rows
     ]
+    cells = [own.cells if x.well is None else own.cells.assign(replicate=x.label) for x, own in replicates.items()]
     contrast = Contrast(
         table=table_of(effects),
         replicates=pd.DataFrame(estimates),
-        cells=pd.concat([replicate.cells for replicate in replicates.values()], ignore_index=True),
+        cells=pd.concat(cells, ignore_index=True),
         changes={name: each.changed for name, each in changes.items()},
         reference=reference,
         model=model.name,

@@ -22,6 +22,7 @@ from prwv_infer.io.variables import suggestion
 from prwv_infer.measurement import quality, space
 from prwv_infer.measurement.course import not_steady
 from prwv_infer.measurement.curves import curves
+from prwv_infer.measurement.dishes import false_replicates
 from prwv_infer.measurement.inspection import Inspection
 from prwv_infer.measurement.measuring import lags_for
 from prwv_infer.measurement.movies import odd_movies
@@ -100,7 +101,9 @@ class Experiment:
     @classmethod
     def of(cls, tracks: Tracks, options: Options, start: Callable[..., Any] = partial) -> "Experiment":
         """Measure the tracks, which depends on no seed. `start` may hand part of that to a `helper`."""
-        question = asked(tracks, options.reference, options.paired, options.design, options.dose)
+        # A design may give the plates effects of their own, where it was the reader that took them for replicates.
+        paired = options.paired and not (options.design and tracks.source.get("replicate") in named_in(options.design))
+        question = asked(tracks, options.reference, paired, options.design, options.dose)
         stimulus = None if options.direction is None else parse_direction(options.direction, tracks.dims)
         if question.designed:  # A design needs no advice to give one.
             advice = suggestion(tracks)
@@ -143,7 +146,7 @@ class Experiment:
         fast = float(np.mean([each.step / each.tracks.interval for each in headings.values()] or [1]))
         answer = estimate_effects(question, measured, stimulus, fast, steep)
         if question.reference is not None:
-            answer.diagnostics.extend(quality.unlike(parts, question.reference))
+            answer.diagnostics.extend([*false_replicates(tracks), *quality.unlike(parts, question.reference)])
         if tracks.source.get("by_phase"):  # Phases that stand as conditions are meant to cover different stretches.
             answer.diagnostics[:] = [each for each in answer.diagnostics if each.code not in _OF_STRETCHES]
             found = [each for each in found if each.code not in _OF_STRETCHES]

@@ -9,6 +9,7 @@ import pandas as pd
 from prwv_infer.arrays import FloatArray
 from prwv_infer.designs.changes import Phase, effects_on_change
 from prwv_infer.designs.question import Question
+from prwv_infer.io.plates import wells_of
 from prwv_infer.io.variables import TOWARDS
 from prwv_infer.measurement.inspection import Inspection
 from prwv_infer.measurement.phases import Part, Schedule, are_followed, changes, measured_in
@@ -74,17 +75,19 @@ def phase_name(condition: str | None, phase: str) -> str:
 def as_conditions(tracks: Tracks, schedule: Schedule, targets: Mapping[str, Target]) -> Tracks:
     """The tracks cut at each switch, with each phase of each condition as a condition of its own.
 
-    Each movie keeps any target that it had at its start.
+    Each movie keeps its well, and any target that it had at its start.
     """
-    conditions, parts, towards = tracks._by_condition(), [], []
+    conditions, parts = tracks._by_condition(), []
     for name, own in _by_condition(schedule, tracks).items():
         for index, phase in enumerate(schedule.names):
             cut = own.cut(conditions[name], index)[0]
             movie, names = cut.movies()
-            towards += [targets[names[each]].text for each in movie] if targets else []
+            kept = {"well": wells_of(cut), TOWARDS: [targets[names[each]].text for each in movie] if targets else None}
             labels = cut.labels.drop(columns="condition", errors="ignore")
             labels.insert(1, "condition", phase_name(name, phase))
-            parts.append(replace(cut, labels=labels))
+            variables = pd.DataFrame({key: column for key, column in kept.items() if column is not None})
+            parts.append(replace(cut, labels=labels, variables=variables))
+    variables = pd.concat([each.variables for each in parts], ignore_index=True)
     return replace(
         tracks,
         t=np.concatenate([each.t for each in parts]),
@@ -95,5 +98,5 @@ def as_conditions(tracks: Tracks, schedule: Schedule, targets: Mapping[str, Targ
         source={**tracks.source, "by_phase": True},
         truth=None,
         features=None,
-        variables=pd.DataFrame({TOWARDS: towards}) if targets else None,
+        variables=None if variables.empty else variables,
     )

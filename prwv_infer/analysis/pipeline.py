@@ -146,8 +146,9 @@ def contrast_conditions(prepared: Prepared, fits: Mapping[Key, Job], fitter: Fit
         return None
     model, seed, jobs = prepared.headline, fitter.workspace.seed, dict[Key, Job]()
     found, still = dict[Group, Replicate | str](), experiment.measurement.still
-    for name, condition in prepared.conditions.items():
-        dishes = contrasts.dishes_of(name, condition.sample)
+    every = contrasts.dishes_of({name: condition.sample for name, condition in prepared.conditions.items()})
+    for name in prepared.conditions:
+        dishes = {dish: tracks for dish, tracks in every.items() if dish.condition == name}
         found |= dict.fromkeys(dishes, "See the failure of its fit.")
         if (name, model.name) not in fits:
             continue
@@ -157,13 +158,14 @@ def contrast_conditions(prepared: Prepared, fits: Mapping[Key, Job], fitter: Fit
             continue
         for dish, tracks in dishes.items():
             options = prepared.fit_options(name, model, tracks)
-            jobs[name, dish.replicate, model.name] = Job(
-                tracks, model, options, task_seed(seed, dish[:2], model.name), whole._typical
+            jobs[name, dish.label, model.name] = Job(
+                tracks, model, options, task_seed(seed, (name, dish.label), model.name), whole._typical
             )
     if jobs:
         fitter.workspace.say("Fitting each replicate")
-    for (name, replicate, _), fit, error in fitter.fit(jobs):
-        found[Group(name, replicate)] = error or Replicate.of(fit)._replace(still=name in still)
+    labelled = {(dish.condition, dish.label): dish for dish in every}
+    for (name, label, _), fit, error in fitter.fit(jobs):
+        found[labelled[name, label]] = error or Replicate.of(fit)._replace(still=name in still)
     question = experiment.question
     about: dict[str, Any] = {"units": experiment.tracks.units, "paired": question.paired, "notes": question.notes}
     try:

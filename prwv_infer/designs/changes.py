@@ -12,7 +12,7 @@ from prwv_infer.designs.question import Question
 from prwv_infer.designs.readings import readings_of
 from prwv_infer.designs.table import Effect, effects_of
 from prwv_infer.findings import Affects, Diagnostic, Finding
-from prwv_infer.measurement.measuring import groups_of
+from prwv_infer.measurement.dishes import dishes_in, groups_of
 from prwv_infer.measurement.values import Group, Measurement
 from prwv_infer.statistics.course import Binned
 from prwv_infer.statistics.moves import Moves
@@ -61,7 +61,8 @@ def effects_on_change(
                 model.estimates(contrasts, design.level(sum(x.leads for x in quantities.values())))
             )
         own += [
-            Effect.of(term or "", name, quantity, numbers) for term, numbers in zip(terms, found.tolist(), strict=True)
+            Effect.of(term or "", name, quantity, numbers, design.screen)
+            for term, numbers in zip(terms, found.tolist(), strict=True)
         ]
     return tuple(own), tuple(each for each in answer.effects if each.asked), answer.study
 
@@ -87,12 +88,10 @@ def unequal_stretches(
         and np.diff(shared(name, reference))[0] < (1 - _UNEQUAL) * max(np.ptp(spans[name]), np.ptp(spans[reference]))
     ]
     edges, readings = shared(reference, *unlike), dict[Group, Reading | None]()
+    dishes = dishes_in({name: moves.tracks for name, moves in conditions.items()})
     for name, moves in conditions.items() if unlike and edges[0] < edges[1] else ():
-        binned, groups = (
-            Binned.of(moves, moves.tracks.positions, moves.middles, edges),
-            list(groups_of(name, moves.tracks)),
-        )
-        for dish, rows in groups[1:] or groups:
+        binned = Binned.of(moves, moves.tracks.positions, moves.middles, edges)
+        for dish, rows in ((dish, rows) for dish, rows in dishes.items() if dish.condition == name):
             speed, error = (each[0, 0] for each in binned.means(rows, moves.tiles)[:2])
             readings |= {dish: Reading(np.log(speed), error / speed)} if speed > 0 and error > 0 else {}
     ratios = {}

@@ -17,8 +17,9 @@ from prwv_infer.measurement.values import Group
 
 MOST_CONDITIONS = 6  # An experiment with more is a screen.
 # The standard deviations' priors: the median as a share of a quantity's scale, and the sd of the logarithm. They are
-# wide enough to act much as Student's t does, and conditions are expected to follow their design closely.
-PRIORS = {"dish": (0.1, 2.0), "day": (0.15, 1.2), "condition": (0.03, 1.75)}
+# wide enough to act much as Student's t does, and conditions are expected to follow their design closely. With few
+# dishes, some of their scatter can pass for that of the days, so their prior leans towards large values.
+PRIORS = {"dish": (1.0, 2.5), "day": (0.15, 1.2), "condition": (0.03, 1.75)}
 _LEAST_CROWD = 12  # Single wells from which their own scatter can be told, hits among them or not.
 _OUTLYING = 3.5  # Robust standard deviations.
 
@@ -39,8 +40,8 @@ class Readings(NamedTuple):
     """What was measured in the dishes. A reading of None is unresolved, and a dish with none had too few cells.
 
     Effects on it are ratios, if its readings are logarithms, or else differences. `scale` is a large one of those.
-    The readings of the `bounded` dishes stand for a range, and are not measurements. The answer tells of it if it
-    `leads`.
+    The `bounded` dishes do not resolve it, so their readings stand for a range, or they have none. The answer tells of
+    it if it `leads`. `wells` has the readings of the wells within each dish.
     """
 
     readings: Mapping[Group, Reading | None]
@@ -48,6 +49,7 @@ class Readings(NamedTuple):
     scale: float = 1
     bounded: Sequence[Group] = ()
     leads: bool = True
+    wells: Mapping[Group, Mapping[Group, Reading]] = {}
 
     def natural(self, values: FloatArray) -> FloatArray:
         """Back from the scale of the model."""
@@ -113,6 +115,11 @@ class Design:
         return self.screen and len(counts) >= _LEAST_CROWD and bool(np.median(counts) < 2)
 
     @property
+    def of_wells(self) -> bool:
+        """Whether wells stand in for replicates, of which no condition has two."""
+        return any(dish.well is not None for dish in self.dishes)
+
+    @property
     def replicated(self) -> bool:
         """Whether anything shows how much dishes differ with no treatment."""
         return len(self.dishes) > self.matrix.shape[1] or self.from_crowd
@@ -126,7 +133,7 @@ class Design:
         treated = [dish for dish, level in zip(self.dishes, self.levels, strict=True) if level == term]
         control = [self.dishes[row] for row in np.flatnonzero(~self.matrix[:, 1:].any(axis=1)).tolist()]
         shared = {dish.replicate for dish in treated} & {dish.replicate for dish in control}
-        return Match(treated, control, len(shared) * (self.days is not None), self.replicated)
+        return Match(treated, control, len(shared) * (self.days is not None and not self.of_wells), self.replicated)
 
     def whole(self, readings: Mapping[Group, Reading | None]) -> dict[Group, Reading]:
         """The readings of the groups with no unresolved dish. Leaving out only such a dish would bias its group."""
@@ -189,7 +196,9 @@ def _scatter_of_wells(model: Multilevel) -> LogNormal:
 
 def doubts(design: Design) -> list[Diagnostic]:
     """What in a comparison of conditions limits its effects."""
-    return [] if design.replicated else [Diagnostic("single_dishes", Affects.ANSWER)]
+    if design.replicated:
+        return [Diagnostic("single_plates", Affects.ANSWER)] if design.of_wells else []
+    return [Diagnostic("single_dishes", Affects.ANSWER)]
 
 
 def remarks(design: Design) -> tuple[Finding, ...]:

@@ -17,15 +17,55 @@ def readings_of(dishes: Sequence[Group], measured: Measurement, velocity_scale: 
         values = [own for dish in dishes if (own := measured.by_group[dish].get(name))]
         quantity = defined(name)
         readings = {own.group: _reading(own, quantity.scale == "ratio") for own in values}
-        ranges = {own.group: bound for own in values if not readings[own.group] and (bound := _range(own, measured))}
+        vague = {}
         if quantity.optional:  # A dish with too few cells for an error has no velocity, for instance.
             readings = {dish: own for dish, own in readings.items() if own and (own.error > 0 or quantity.sums)}
+        else:
+            vague = {x.group: _range(x, measured) for x in values if not readings[x.group] and _is_vague(x, measured)}
+        wells = _wells(name, [dish for dish, own in readings.items() if own], measured)
+        readings = _with_scatter_of_wells(readings, wells, measured)
+        readings = {dish: own for dish, own in (readings | vague).items() if own or dish not in vague}
         if readings or quantity.sums:
             scale = quantity.large or velocity_scale
-            found[name] = Readings(
-                readings | ranges, quantity.scale == "ratio", scale, list(ranges), measured.leads(name)
-            )
+            found[name] = Readings(readings, quantity.scale == "ratio", scale, list(vague), measured.leads(name), wells)
     return found
+
+
+def _wells(name: str, dishes: Sequence[Group], measured: Measurement) -> dict[Group, dict[Group, Reading]]:
+    """The wells that resolve a quantity, in each dish that is divided into wells."""
+    found, ratio = dict[Group, dict[Group, Reading]](), defined(name).scale == "ratio"
+    for dish in dishes:
+        for well in measured.wells.get(dish, ()):
+            if (own := measured.by_group[well].get(name)) and (reading := _reading(own, ratio)):
+                found.setdefault(dish, {})[well] = reading
+    return found
+
+
+def _with_scatter_of_wells(
+    readings: Mapping[Group, Reading | None], wells: Mapping[Group, Mapping[Group, Reading]], measured: Measurement
+) -> dict[Group, Reading | None]:
+    """A dish pools its cells, so each well's shift enters its error by that well's share of them."""
+    found, variance = dict(readings), variance_between([list(own.values()) for own in wells.values()])
+    for dish, own in readings.items():
+        if own and variance:
+            cells = np.array([measured.by_group[well]["speed"].cells for well in measured.wells.get(dish, [dish])])
+            found[dish] = Reading(own.value, np.sqrt(own.error**2 + variance * (cells @ cells) / cells.sum() ** 2))
+    return found
+
+
+def variance_between(dishes: Sequence[Sequence[Reading]]) -> float:
+    """That between the wells of one dish, beyond their errors, by DerSimonian and Kacker's method of moments."""
+    if not (dishes := [wells for wells in dishes if len(wells) > 1]):
+        return 0.0
+    # The errors of small wells are themselves rough, so none may weigh far more than the usual well.
+    usual = np.median([well.error**2 for wells in dishes for well in wells]) or 1.0
+    excess = freedom = 0.0
+    for values, errors in (np.transpose(wells) for wells in dishes):
+        weights = 1 / (errors**2 + usual)
+        free = weights * (1 - weights / weights.sum())
+        excess += weights @ (values - np.average(values, weights=weights)) ** 2 - free @ errors**2
+        freedom += free.sum()
+    return max(excess / freedom, 0.0)
 
 
 def of_slopes(
@@ -39,7 +79,7 @@ def of_slopes(
             own = slopes[dish].estimates[name]
             if quantity.readings[dish] and np.isfinite(own.error):
                 readings[dish] = Reading(own.value * feature.sd, own.error * feature.sd)
-        found[name] = quantity._replace(readings=readings, bounded=())
+        found[name] = quantity._replace(readings=readings, bounded=(), wells={})
     return found
 
 
@@ -63,10 +103,15 @@ def _reading(own: Value, ratio: bool) -> Reading | None:
     return Reading(np.log(own.value) if ratio else own.value, own.error) if np.isfinite(own.error) else None
 
 
+def _is_vague(own: Value, measured: Measurement) -> bool:
+    """Whether a dish has too few data for what its condition resolves. Cells that are frozen have told enough."""
+    return own.value != 0 and measured.of(own.group.condition)[own.quantity].resolved
+
+
 def _range(own: Value, measured: Measurement) -> Reading | None:
-    """A dish that only bounds a quantity counts for all that the bound allows, if its condition's is resolved."""
-    searched, whole = defined(own.quantity).searched, measured.of(own.group.condition)[own.quantity]
-    if not (searched and whole.resolved and (own.low > 0 or own.high > 0)):
+    """A dish that only bounds a quantity counts for all that the bound allows, and one with no bound for nothing."""
+    searched = defined(own.quantity).searched
+    if not (searched and (own.low > 0 or own.high > 0)):
         return None
     ends = np.log(np.where(np.isnan([own.low, own.high]), searched(measured.lags), [own.low, own.high]))
     return Reading(ends.mean(), max(np.ptp(ends), 1) / (2 * 1.96))

@@ -15,7 +15,7 @@ class Effect:
     """An `estimate` on the `scale` of a ratio or a difference, with its interval. It is NaN if a dish has no value.
 
     Attributes:
-        clear: Whether the interval excludes no effect.
+        clear: Whether the interval excludes no effect. If it is `joint`, it holds at once with the others of a screen.
         reference: If the term is a condition, the one that it is compared with. `design` then says whether their
             dishes are `paired`, `unpaired` or `single`, and `replicates` counts the pairs or else the smaller side.
         asked: Whether it answers the experiment's question. With a design, a condition against another does not.
@@ -38,13 +38,14 @@ class Effect:
     fitted: bool = False
     resolved: bool = True
     converged: bool = True
+    joint: bool = False
 
     @classmethod
-    def of(cls, term: str, name: str, quantity: Readings, numbers: Sequence[float]) -> "Effect":
+    def of(cls, term: str, name: str, quantity: Readings, numbers: Sequence[float], joint: bool) -> "Effect":
         """From one row of the model's `Estimates`."""
         middle, low, high = quantity.natural(np.array(numbers[:3])).tolist()
         clear, scale = bool(numbers[1] > 0 or numbers[2] < 0), "ratio" if quantity.ratio else "difference"
-        return cls(term, name, scale, middle, low, high, clear, float(numbers[3]))
+        return cls(term, name, scale, middle, low, high, clear, float(numbers[3]), joint=joint)
 
     @property
     def rises(self) -> bool:
@@ -87,7 +88,7 @@ def effects_of(
         if model is not None and np.isfinite(estimates.median).any():
             blocks[name] = Block.of(name, model, design, list(readings))
         for term, *numbers in zip(design.terms, *estimates, strict=True):
-            effects[term][name] = Effect.of(term, name, quantity, numbers)
+            effects[term][name] = Effect.of(term, name, quantity, numbers, design.screen)
     for term, own in effects.items() if reference is not None else ():
         match = design.match(term)
         count = match.shared or min(len(match.treated), len(match.control))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from prwv_infer.errors import InputError, warn
 from prwv_infer.files import strict
-from prwv_infer.io import dimensions, variables
+from prwv_infer.io import dimensions, plates, variables
 from prwv_infer.io.calibration import calibrate, lacks_z_step
 from prwv_infer.io.filters import Filters
 from prwv_infer.io.lineages import into_cells
@@ -37,7 +37,7 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log, dims: int | None
     _check_alike(movies, log)
     flattest, deepest = (end(movies, key=lambda movie: movie.cells.positions.shape[1]) for end in (min, max))
     widths = [movie.cells.positions.shape[1] for movie in (flattest, deepest)]
-    movies = [_padded(movie, widths[1]) for movie in movies]
+    movies = _in_dishes([_padded(movie, widths[1]) for movie in movies], log)
     told: dict[tuple[str, Weight], list[str]] = defaultdict(list)
     for movie in movies:
         for entry in movie.log.items():
@@ -46,7 +46,9 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log, dims: int | None
         # A count belongs to its file, but what holds for all files needs no names.
         general = len(titles) == len(movies) and not (weight.level and len(movies) > 1)
         log[text if general else f"{listing(titles, 3)}{' (each)' if titles[1:] else ''}: {text}"] = weight
-    cells = filters.on_points(_joined(movies, log), movies[0].units, log)
+    labelled = any("replicate" in {*x.cells.labels, *x.source.stated, *x.source.columns} for x in movies)
+    cells, plate = plates.with_wells(_joined(movies, log), log, not labelled)
+    cells = filters.on_points(cells, movies[0].units, log)
     present = np.bincount(cells.cell, minlength=len(cells.labels)) > 0
     tracks = Tracks._from_points(
         pd.DataFrame({name: in_natural_order(column) for name, column in cells.labels[present].items()}),
@@ -86,7 +88,7 @@ def assemble(parts: Iterable[Part], filters: Filters, log: Log, dims: int | None
         "warnings": [text for text, weight in log.items() if weight.level == log.ALARM],
         "cautions": cautions,
         "exclusions": list(dict.fromkeys(weight.methods for weight in log.values() if weight.methods)),
-    }
+    } | ({"replicate": plate} if plate else {})
     return replace(tracks, notes=tuple(log), source=strict(source))
 
 
@@ -115,6 +117,24 @@ def _padded(movie: _Movie, dims: int) -> _Movie:
     if not (missing := dims - movie.cells.positions.shape[1]):
         return movie
     return movie._replace(cells=replace(movie.cells, positions=np.pad(movie.cells.positions, ((0, 0), (0, missing)))))
+
+
+def _in_dishes(movies: list[_Movie], log: Log) -> list[_Movie]:
+    """The files of a folder, with the replicates and the wells that their names show."""
+    if not all("replicate" in movie.source.implied and "replicate" not in movie.cells.labels for movie in movies):
+        return movies
+    files = [stem(os.path.basename(movie.source.name)) for movie in movies]
+    replicates, wells = plates.in_names([movie.source.implied["replicate"] for movie in movies], files, log)
+    found = []
+    for at, movie in enumerate(movies):
+        source, cells = (
+            replace(movie.source, implied={**movie.source.implied, "replicate": replicates[at]}),
+            movie.cells,
+        )
+        if wells and plates.wells(cells.variables) is None:
+            cells = replace(cells, variables=cells.variables.assign(well=wells[at]))
+        found.append(movie._replace(source=source, cells=cells))
+    return found
 
 
 def _check_alike(movies: Sequence[_Movie], log: Log) -> None:

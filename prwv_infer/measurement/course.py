@@ -8,8 +8,8 @@ from scipy import special
 
 from prwv_infer.arrays import FloatArray
 from prwv_infer.findings import Affects, Diagnostic, Finding
+from prwv_infer.measurement.dishes import groups_of
 from prwv_infer.measurement.inspection import Inspection
-from prwv_infer.measurement.measuring import groups_of
 from prwv_infer.measurement.quantities import VELOCITIES
 from prwv_infer.statistics.course import Binned, shift
 from prwv_infer.statistics.direction import axes_of

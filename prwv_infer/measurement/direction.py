@@ -6,7 +6,7 @@ import numpy as np
 
 from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.findings import Finding
-from prwv_infer.measurement.measuring import groups_of
+from prwv_infer.measurement.dishes import groups_of
 from prwv_infer.measurement.quantities import VELOCITIES
 from prwv_infer.measurement.values import Direction, Value
 from prwv_infer.model.parameter import Scales
@@ -65,7 +65,7 @@ class Heading:
     def values(self, condition: str | None, stimulus: FloatArray | None) -> list[Value]:
         """The velocity along each axis, in the condition and in each of its dishes."""
         values = []
-        for group, rows in groups_of(condition, self.tracks):
+        for group, rows in groups_of(condition, self.tracks, wells=True):
             own = self.velocity(np.bincount(rows, minlength=len(self.tracks)) > 0)
             for axis, (value, low, high) in own.along(stimulus).items():
                 values.append(Value(group, VELOCITIES[axis].name, len(rows), value, low, high, (high - low) / 3.92))

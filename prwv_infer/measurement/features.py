@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from prwv_infer.arrays import FloatArray, IntArray
-from prwv_infer.measurement.measuring import Sums, groups_of, sums_of, widening
+from prwv_infer.measurement.dishes import dishes_in
+from prwv_infer.measurement.measuring import Sums, sums_of, widening
 from prwv_infer.measurement.quantities import QUANTITIES
 from prwv_infer.measurement.values import Group
 from prwv_infer.statistics.moves import Moves
@@ -52,14 +53,12 @@ def slopes(conditions: Mapping[str | None, Moves], lags: Lags, features: Sequenc
     With several features, each ranks the cells by the part of it that the others do not explain.
     """
     found: Slopes = {each.name: {} for each in features}
+    dishes = dishes_in({name: moves.tracks for name, moves in conditions.items()}) if features else {}
     for condition, moves in conditions.items() if features else ():
         tracks, sums = moves.tracks, sums_of(moves, moves.tracks.positions, lags)
         assert tracks.features is not None
-        table, groups = (
-            tracks.features[[x.header for x in features]].to_numpy(float),
-            list(groups_of(condition, tracks)),
-        )
-        for dish, rows in groups[1:] or groups:
+        table = tracks.features[[x.header for x in features]].to_numpy(float)
+        for dish, rows in ((dish, rows) for dish, rows in dishes.items() if dish.condition == condition):
             if len(rows := rows[sums["speed"][rows, 1] > 0]) < LEAST_CELLS:
                 continue
             own, tiles = {name: x[rows] for name, x in sums.items()}, None if moves.tiles is None else moves.tiles[rows]

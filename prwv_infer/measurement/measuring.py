@@ -1,6 +1,6 @@
 """Measuring every quantity in every condition and dish, over one interval and one window of lags."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,9 @@ from scipy import special
 from prwv_infer.arrays import FloatArray, IntArray
 from prwv_infer.errors import InputError
 from prwv_infer.io.units import duration
+from prwv_infer.measurement.dishes import groups_of
 from prwv_infer.measurement.quantities import QUANTITIES
-from prwv_infer.measurement.values import Condition, Group, Measurement, Value
+from prwv_infer.measurement.values import Condition, Measurement, Value
 from prwv_infer.statistics import persistence, subsets
 from prwv_infer.statistics.assay import Assay
 from prwv_infer.statistics.moves import Moves
@@ -89,13 +90,6 @@ class Resampled:
                 found[name] = judge(found[name], own, self.widening, lags)
 
 
-def groups_of(condition: str | None, tracks: Tracks) -> Iterator[tuple[Group, IntArray]]:
-    """A whole condition and then any replicates of it, each with the indices of its tracks."""
-    yield Group(condition), np.arange(len(tracks))
-    if "replicate" in tracks.labels:
-        yield from ((Group(condition, label), rows) for label, rows in tracks._rows_by("replicate").items())
-
-
 def measure(conditions: Mapping[str | None, Moves], lags: Lags) -> tuple[Measurement, pd.DataFrame]:
     """Measure all the cells, whose moves must reach as far as is `drawn`.
 
@@ -106,7 +100,7 @@ def measure(conditions: Mapping[str | None, Moves], lags: Lags) -> tuple[Measure
         tracks = moves.tracks
         sums = sums_of(moves, tracks.positions, lags)
         whole = Resampled(sums, lags, tiles=moves.tiles)
-        for group, rows in groups_of(name, tracks):
+        for group, rows in groups_of(name, tracks, wells=True):
             part = whole if len(rows) == len(tracks) else Resampled(sums, lags, rows, moves.tiles)
             values += [Value(group, key, len(rows), *map(float, each)) for key, each in part.estimates.items()]
         decay = whole.estimates["persistence"].value

@@ -12,8 +12,9 @@ from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.errors import InputError
 from prwv_infer.io.units import duration
 from prwv_infer.io.variables import PHASES
+from prwv_infer.measurement.dishes import groups_of
 from prwv_infer.measurement.inspection import Inspection
-from prwv_infer.measurement.measuring import Resampled, Sums, groups_of, measure, sums_of
+from prwv_infer.measurement.measuring import Resampled, Sums, measure, sums_of
 from prwv_infer.measurement.quantities import QUANTITIES, VELOCITIES
 from prwv_infer.measurement.values import Group, Measurement, Value
 from prwv_infer.statistics.direction import Velocity
@@ -145,7 +146,7 @@ def measured_in(
     """Every quantity and velocity of one phase, in all the cells that are seen in it."""
     found, velocities = measure({name: part.moves for name, part in parts.items()}, lags)[0], list[Value]()
     for name, part in parts.items():
-        for group, rows in groups_of(name, conditions[name]):
+        for group, rows in groups_of(name, conditions[name], wells=True):
             if len(own := rows[part.durations[rows] > 0]):
                 velocities += _velocities(group, len(own), Velocity.of(*part.travelled(own)), stimulus)
     return replace(found, values=(*found.values, *velocities))
@@ -175,8 +176,9 @@ def changes(
     counted = np.logical_and if are_followed(conditions, first, later) else np.logical_or
     for name, tracks in conditions.items():
         pair = first[name], later[name]
-        for group, rows in groups_of(name, tracks):
-            own = rows[counted(*(part.seen[rows] for part in pair))]
+        for group, rows in groups_of(name, tracks, wells=True):
+            if not len(own := rows[counted(*(part.seen[rows] for part in pair))]):
+                continue
             before, after = (Resampled(part.sums, lags, own, part.tiles) for part in pair)
             for key in before.totals:
                 quantity, found = QUANTITIES[key], Estimate(np.nan)

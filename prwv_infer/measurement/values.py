@@ -1,5 +1,7 @@
 """What was measured, and in which cells."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,7 +17,7 @@ from prwv_infer.tracks import Units
 
 
 class Group(NamedTuple):
-    """Some cells: those of a condition, or of one of its dishes. A condition with no replicates is a dish."""
+    """Some cells: those of a condition, of one of its replicates, or of a well in that."""
 
     condition: str | None
     replicate: str | None = None
@@ -26,6 +28,24 @@ class Group(NamedTuple):
     def name(self) -> str:
         """As in `drug / day 1`."""
         return " / ".join(label for label in self if label is not None)
+
+    @property
+    def label(self) -> str | None:
+        """Its name within its condition."""
+        return self._replace(condition=None).name or None
+
+
+def dishes_among(groups: Collection[Group]) -> list[Group]:
+    """The units of evidence, which are those of the highest level that is repeated within a condition.
+
+    They are the replicates, however many wells those hold. Only if no condition has two do its wells take their place.
+    """
+    wells = [group for group in groups if group.well is not None]
+    pooled = [group for group in groups if group.well is None]
+    replicates = Counter(group.condition for group in pooled if group.replicate is not None)
+    if max(replicates.values(), default=0) < 2 and len(wells) > len({well.condition for well in wells}):
+        return wells
+    return [group for group in pooled if group.replicate is not None or group.condition not in replicates]
 
 
 @dataclass(frozen=True)
@@ -89,7 +109,7 @@ class Condition:
 
 @dataclass(frozen=True)
 class Measurement:
-    """The `values` of each of the `conditions` and of each of its dishes, all over the same `lags`.
+    """The `values` of each of the `conditions` and of its replicates and wells, all over the same `lags`.
 
     Any quantities that were `chosen` to lead the answer do so in that order.
     """
@@ -110,9 +130,16 @@ class Measurement:
 
     @cached_property
     def dishes(self) -> list[Group]:
-        """The groups that hold no smaller ones."""
-        divided = {group.condition for group in self.by_group if group.replicate is not None}
-        return [group for group in self.by_group if group.replicate is not None or group.condition not in divided]
+        """The groups that are compared."""
+        return dishes_among(self.by_group)
+
+    @cached_property
+    def wells(self) -> dict[Group, list[Group]]:
+        """Those of each replicate, or of each condition if there are no replicates."""
+        found: dict[Group, list[Group]] = {}
+        for group in (group for group in self.by_group if group.well is not None):
+            found.setdefault(group._replace(well=None), []).append(group)
+        return found
 
     @cached_property
     def named(self) -> dict[str | None, Condition]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from prwv_infer.designs.design import MOST_CONDITIONS
 from prwv_infer.designs.table import Effect, tabulated
 from prwv_infer.results.worded import Worded
 from prwv_infer.tracks import Units
@@ -68,7 +69,7 @@ class Contrast(Worded):
 
     def _shown(self) -> pd.DataFrame:
         table = self.table.set_index(["condition", "parameter"])[["ratio", "low", "high", "p_increase"]]
-        return table.rename(columns={"low": "2.5%", "high": "97.5%"})
+        return table if len(self.changes) >= MOST_CONDITIONS else table.rename(columns={"low": "2.5%", "high": "97.5%"})
 
     @property
     def _effects(self) -> list[Effect]:

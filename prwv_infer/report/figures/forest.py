@@ -64,7 +64,8 @@ def panels(
         )
         style.finish(ax, label, title=title)
     kind = "Fitted" if effects[0].fitted else "Measured"
-    caption = f"{kind} effects against {reference} with 95% intervals, blue where these exclude no effect."
+    joint = "simultaneous " if effects[0].joint else ""
+    caption = f"{kind} effects against {reference} with {joint}95% intervals, blue where these exclude no effect."
     if contrast and any(each.design != "single" for each in effects):
         caption += (
             " A diamond is a replicate, over its partner in the reference or else the reference's geometric mean."

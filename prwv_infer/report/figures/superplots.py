@@ -24,24 +24,27 @@ from prwv_infer.words import name_of
 
 _CELL_COLUMNS = {"v0": "v0", "median_persistence": "persistence"}
 _COLUMNS = ["condition", "replicate", "track", "value", "low", "high"]
+_WELL = {"markersize": 2.6, "markerfacecolor": "white", "markeredgewidth": 0.6, "zorder": 2.5}
 TITLES = {movies.SPEED: "Measured speed", "v0": "Fitted speed v0", "persistence": "Fitted persistence"}
 
 
 def superplot(ax: Axes, names: Sequence[str | None], table: pd.DataFrame, *, upright: bool = False) -> None:
-    """Draw the conditions of these `names`. A row of the `table` is a cell if it has a `track`, a dish if it has a
+    """Draw the conditions of these `names`. A row of the `table` is a cell if it has a `track`, else a `well` or a
     `replicate`, and otherwise the whole condition. Conditions stand side by side if it is `upright`, and else in rows.
     """
-    table = table.reindex(columns=_COLUMNS).fillna({"condition": ""}).astype(dict.fromkeys(_COLUMNS[3:], float))
+    table = table.reindex(columns=[*_COLUMNS, "well"]).fillna({"condition": ""})
+    table = table.astype(dict.fromkeys(_COLUMNS[3:], float))
     table["place"] = table["condition"].map({name or "": place for place, name in enumerate(names)})
     table = table.dropna(subset=["place", "value"]).reset_index(drop=True)
     labels = in_natural_order(table["replicate"].dropna()).categories
     look = labels.get_indexer(table["replicate"])
-    cells, dishes = table["track"].notna(), table["track"].isna() & (look >= 0)
+    cells, wells = table["track"].notna(), table["well"].notna()
+    dishes = ~cells & ~wells & (look >= 0)
     # A condition's dishes share its width in order. Multiples of the golden ratio spread the cells with no seed.
     ranks = pd.Series(look).where(look >= 0).groupby(table["place"]).rank(method="dense")
     count = ranks.groupby(table["place"]).transform("max").fillna(1)
-    within = np.where(cells, 0.1 + 0.8 * (np.arange(len(table)) * 0.618034 % 1), 0.5)
-    table["place"] += np.where(cells | dishes, 0.7 * ((ranks.fillna(1) - 1 + within) / count - 0.5), 0)
+    within = np.where(cells | wells, 0.1 + 0.8 * (np.arange(len(table)) * 0.618034 % 1), 0.5)
+    table["place"] += np.where(cells | wells | dishes, 0.7 * ((ranks.fillna(1) - 1 + within) / count - 0.5), 0)
 
     def plot(places: Any, values: Any, marker: str, **options: Any) -> None:
         ax.plot(*((places, values) if upright else (values, places)), marker, **options)
@@ -54,6 +57,9 @@ def superplot(ax: Axes, names: Sequence[str | None], table: pd.DataFrame, *, upr
             "rasterized": cells.sum() > 500,
         }
         plot(rows["place"], rows["value"], "o", color=style.GREY if index < 0 else style.COLOURS[index], **dots)
+    for index, rows in table[wells].groupby(look[wells]):
+        colour = style.INK if index < 0 else style.COLOURS[index % len(style.COLOURS)]
+        plot(rows["place"], rows["value"], "o", markeredgecolor=colour, **_WELL)
     for index, rows in table[dishes].groupby(look[dishes] % (len(style.COLOURS) * len(style.MARKERS))):
         colour, marker = style.COLOURS[index % len(style.COLOURS)], style.MARKERS[index % len(style.MARKERS)]
         label = f" {style.printable(labels[index], 12)}" if 1 < len(labels) <= style.MOST_IN_LEGEND else None
@@ -68,7 +74,7 @@ def superplot(ax: Axes, names: Sequence[str | None], table: pd.DataFrame, *, upr
             label=label,
             zorder=3,
         )
-    bars, whole = table[~cells], table[~cells & ~dishes]
+    bars, whole = table[~cells & ~wells], table[~cells & ~wells & ~dishes]
     (ax.vlines if upright else ax.hlines)(
         bars["place"], bars["low"], bars["high"], color=style.INK, linewidth=1, zorder=4
     )
@@ -92,6 +98,7 @@ def measured(figure: Figure, results: Results) -> style.Drawn:
     axes = figure.subplots(1, len(quantities), squeeze=False)[0]
     for ax, name, letter in zip(axes, quantities, ascii_lowercase, strict=False):
         drawn[letter] = own = values[values["quantity"] == name].drop(columns="lags")
+        own = own if QUANTITIES[name].per_cell else own[own["well"].isna() | own["low"].notna()]  # Wells of one cell.
         own = own.assign(**{end: own[end].where(own["replicate"].isna()) for end in ("low", "high")})
         if results.cells is not None and name in results.cells:
             own = pd.concat([own, results.cells.filter(_COLUMNS[:3]).assign(value=results.cells[name])])
@@ -107,6 +114,8 @@ def measured(figure: Figure, results: Results) -> style.Drawn:
     )
     if values["replicate"].notna().any():
         caption += " Each large mark is a replicate, and has the colour of its cells."
+    if values["well"].notna().any():
+        caption += " Each ring is a well."
     if not values["resolved"].all():
         caption += " A value that is not resolved has no mark."
     if any(ax.get_xscale() == "log" for ax in figure.axes):

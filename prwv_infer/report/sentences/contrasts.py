@@ -34,7 +34,7 @@ _CAVEATS = {
     "screen": "The ratios' intervals are widened to hold all at once, for {count} conditions and every quantity.",
     "crowd": "The scatter between wells is taken from the conditions themselves, supposing that most have no effect.",
     "unresolved": "There are no effects on {name}, which is not resolved in {dishes}.",
-    "bounded": "The {name} is only bounded in {dishes}. There it counts as lying anywhere within the bound.",
+    "bounded": "The {name} is not resolved in {dishes}. There it counts only for any bound that the tracks give.",
 }
 
 
@@ -53,6 +53,8 @@ def against(match: Match) -> str:
     basis = f"{len(match.treated)} and {len(match.control)} replicates, "
     if match.design == "single":
         basis = "these dishes only"
+    elif match.treated[0].well is not None:
+        basis = f"{len(match.treated)} and {len(match.control)} wells"
     elif match.shared == len(match.treated):
         basis = counted(match.shared, "paired replicate")
     else:

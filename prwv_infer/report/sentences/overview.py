@@ -43,6 +43,10 @@ def _headings(opening: list[str], names: list[str], measured: Measurement) -> li
     return [*((x, "") for x in opening), *((capitalised(defined(x).title), sizes.over(x, measured)) for x in names)]
 
 
+def _counted(measured: Measurement) -> list[str]:
+    return ["Condition", "Replicates" if measured.dishes[0].well is None else "Wells", "Cells"]
+
+
 def _counts(measured: Measurement) -> dict[str | None, list[Size]]:
     dishes = Counter(dish.condition for dish in measured.dishes)
     return {
@@ -71,7 +75,7 @@ def _effects(results: Results, measured: Measurement, names: list[str]) -> Table
                 for x, cell in zip(names, own, strict=True)
             ]
         rows.append([*([Size(label(term))] if study.chart else counts[name]), *own])
-    return Table(_headings(["Effect"] if study.chart else ["Condition", "Replicates", "Cells"], names, measured), rows)
+    return Table(_headings(["Effect"] if study.chart else _counted(measured), names, measured), rows)
 
 
 def further(results: Results, measured: Measurement) -> Table:
@@ -138,7 +142,7 @@ def measured_values(measured: Measurement, names: list[str] | None = None) -> Ta
             rows[each.name].append(
                 Size("do not move") if each.still and not own.resolved else sizes.value(own, measured.units)
             )
-    return Table(_headings(["Condition", "Replicates", "Cells"], names, measured), list(rows.values()))
+    return Table(_headings(_counted(measured), names, measured), list(rows.values()))
 
 
 def fitted_values(fits: Fits) -> Table:

@@ -44,7 +44,7 @@ def leading(results: Results) -> list[str]:
         (x.quantity == "velocity_along", abs(x.value) / x.error, x.quantity)
         for phase in results.phases
         for x in phase.measured.values
-        if x.quantity not in QUANTITIES and x.group.replicate is None and x.error > 0
+        if x.quantity not in QUANTITIES and x.group.label is None and x.error > 0
     ]
     velocity = [name for along, score, name in sorted(scores)[-1:] if along or score > _CLEAR_ERRORS]
     return [*results.measurement.quantities, *velocity]
