@@ -120,6 +120,19 @@ OF_TRACKS = {
     ),
 }
 OF_DESIGN = {
+    "fields_as_replicates": Entry(
+        "Replicates such as {names} are named like fields of one dish, which would make the intervals far too narrow.",
+        "If they are, give them one replicate label and name them in a column movie.",
+    ),
+    "wells_as_replicates": Entry(
+        'The replicates are wells, so wells of one name count as one dish whatever their "{column}", and as many '
+        "repeats as there are names.",
+        "Leave out --column replicate, since a column named well is used without it.",
+    ),
+    "single_plates": Entry(
+        "No condition is repeated on a second plate or day, so the intervals cover only how its wells differ.",
+        "Repeat the experiment, or label its plates or days with a column named replicate.",
+    ),
     "single_dishes": Entry(
         "With one dish for each condition, the intervals leave out how dishes and days differ.",
         "Repeat the experiment, or label its replicates with a column named replicate.",
