@@ -14,8 +14,8 @@ from prwv_infer.assessment.theory import Theory
 from prwv_infer.assessment.tracking import noise_differs
 from prwv_infer.designs.changes import Phase, unequal_stretches
 from prwv_infer.designs.effects import Answer, estimate_effects
-from prwv_infer.designs.formula import named_in
 from prwv_infer.designs.question import Question, asked
+from prwv_infer.designs.syntax import named_in
 from prwv_infer.errors import InputError
 from prwv_infer.findings import Affects, Diagnostic
 from prwv_infer.io.variables import suggestion

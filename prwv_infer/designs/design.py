@@ -41,7 +41,7 @@ class Readings(NamedTuple):
 
     Effects on it are ratios, if its readings are logarithms, or else differences. `scale` is a large one of those.
     The `bounded` dishes do not resolve it, so their readings stand for a range, or they have none. The answer tells of
-    it if it `leads`. `wells` has the readings of the wells within each dish.
+    it if it `leads`. `wells` has the plain values of the wells within each dish.
     """
 
     readings: Mapping[Group, Reading | None]
@@ -49,7 +49,7 @@ class Readings(NamedTuple):
     scale: float = 1
     bounded: Sequence[Group] = ()
     leads: bool = True
-    wells: Mapping[Group, Mapping[Group, Reading]] = {}
+    wells: Mapping[Group, Mapping[Group, float]] = {}
 
     def natural(self, values: FloatArray) -> FloatArray:
         """Back from the scale of the model."""
@@ -194,11 +194,11 @@ def _scatter_of_wells(model: Multilevel) -> LogNormal:
     return LogNormal(median, (high - median) / special.ndtri(0.99))
 
 
-def doubts(design: Design) -> list[Diagnostic]:
-    """What in a comparison of conditions limits its effects."""
+def doubts(design: Design, single: str = "single_dishes") -> list[Diagnostic]:
+    """What a lack of replicates means for its effects. `single` is the code for dishes that are not repeated at all."""
     if design.replicated:
         return [Diagnostic("single_plates", Affects.ANSWER)] if design.of_wells else []
-    return [Diagnostic("single_dishes", Affects.ANSWER)]
+    return [Diagnostic(single, Affects.ANSWER)]
 
 
 def remarks(design: Design) -> tuple[Finding, ...]:

@@ -9,9 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from prwv_infer.arrays import FloatArray
-from prwv_infer.designs import design, dose, predictions
-from prwv_infer.designs.curves import DESCRIBING
-from prwv_infer.designs.curves import fitted as _curve
+from prwv_infer.designs import curves, design, dose, predictions
 from prwv_infer.designs.design import Design, Readings
 from prwv_infer.designs.dose import Response
 from prwv_infer.designs.formula import Formula
@@ -211,7 +209,7 @@ def _of_formula(
         chart = predictions.of_formula(formula, {name: quantities[name] for name in leading}, models)
     study = Study(formula=formula.text, terms=formula.terms, findings=tuple(ordered), remarks=remarks, chart=chart)
     features = tuple(each.name for each in formula.features)
-    return Answer(replace(study, features=features), _flat(effects), list(_doubts(formula, slopes)), blocks)
+    return Answer(replace(study, features=features), _flat(effects), list(_doubts(formula, slopes, measured)), blocks)
 
 
 def _most_telling_first(findings: Sequence[Finding]) -> list[Finding]:
@@ -229,21 +227,23 @@ def _most_telling_first(findings: Sequence[Finding]) -> list[Finding]:
     return [findings[at] for at in table.sort_values(["turn", "unclear", "order"], kind="stable").index]
 
 
-def _doubts(formula: Formula, slopes: Slopes) -> Iterator[Diagnostic]:
+def _doubts(formula: Formula, slopes: Slopes, measured: Measurement) -> Iterator[Diagnostic]:
     own, days = formula.design, formula.design.days
     if flat := [dish.name for dish in own.dishes if not all(dish in each for each in slopes.values())]:
         yield Diagnostic("no_slope", Affects.ANSWER, numbers={"dishes": flat})
-    if not all(each.replicated for each in formula.designs.values()):
-        yield Diagnostic("single_combinations", Affects.ANSWER)
+    if few := design.doubts(min(formula.designs.values(), key=lambda each: each.replicated), "single_combinations"):
+        yield from few
     elif all(dish.replicate is None for dish in own.dishes):
         yield Diagnostic("unreplicated", Affects.ANSWER)
     if days is not None:
+        counts = {"days": int(days.max()) + 1, "wells": sum(map(len, measured.wells.values()))}
+        code = "between_plates" if counts["wells"] else "between_days"
         for name in (
             name
             for name, column in formula.table.items()
             if column.groupby(days).nunique().max() == 1 and name not in slopes
         ):
-            yield Diagnostic("between_days", Affects.ANSWER, numbers={"variable": name, "days": int(days.max()) + 1})
+            yield Diagnostic(code, Affects.ANSWER, numbers={"variable": name, **counts})
 
 
 def _of_doses(question: Question, quantities: Mapping[str, Readings], measured: Measurement) -> Answer:
@@ -256,11 +256,12 @@ def _of_doses(question: Question, quantities: Mapping[str, Readings], measured: 
         found.effects.extend(_flat(effects))
         found.blocks.update({f"{prefix}{name}_by_dose": block for name, block in blocks.items()})
         for name in measured.quantities:
-            curve, outcome = _curve(series, quantities[name])
-            covered = series.without_top() if curve and len(curve.doses) < len(series.doses) else series
+            read = series.among(quantities[name].readings)
+            curve, outcome = curves.fitted(read, quantities[name])
+            covered = read.without_top() if curve and len(curve.doses) < len(read.doses) else read
             estimates = map(curve.estimate, dose.PARAMETERS) if curve and outcome == "resolved" else ()
             response = Response(series.name, name, outcome, *estimates)
-            if covered is not series:
+            if covered is not read:
                 response = replace(response, left_out=float(series.doses[-1]))
             by_dose = {x: own[name] for x, own in zip(np.unique(series.doses)[1:], effects.values(), strict=True)}
             facts = {"response": response, "effects": by_dose, "lowest": series.doses[0], "units": measured.units}
@@ -268,10 +269,9 @@ def _of_doses(question: Question, quantities: Mapping[str, Readings], measured: 
             if curve:
                 flat = replace(covered.design, terms=[])
                 found.blocks[prefix + name] = Block.of(name, curve, flat, flat.dishes)
-            if curve and outcome in DESCRIBING:
+            if curve and outcome in curves.DESCRIBING:
                 drawn[series.name, name] = curve
-        if not series.design.replicated:
-            found.diagnostics.append(Diagnostic("single_doses", Affects.ANSWER))
+        found.diagnostics.extend(design.doubts(series.design, "single_doses"))
     responses = tuple(each.response for each in findings)
     findings.sort(key=lambda each: each.outcome in ("flat", "unmeasured"))
     chart = predictions.of_doses(question.series, drawn, quantities, responses, **about)

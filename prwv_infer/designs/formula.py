@@ -17,9 +17,7 @@ from prwv_infer.arrays import BoolArray, FloatArray
 from prwv_infer.designs.design import Design, spans
 from prwv_infer.designs.reference import control_among
 from prwv_infer.designs.syntax import Code
-from prwv_infer.designs.syntax import named_in as named_in
-from prwv_infer.designs.terms import Term as Term
-from prwv_infer.designs.terms import terms_of
+from prwv_infer.designs.terms import Term, terms_of
 from prwv_infer.designs.variables import Variable
 from prwv_infer.errors import InputError
 from prwv_infer.io.points import listing

@@ -33,6 +33,7 @@ class Chart:
             which are then listed.
         held: The values at which the other numbers are held.
         quantities: The most telling first.
+        wells: Those within the dishes, in the same form.
     """
 
     x: str
@@ -43,6 +44,7 @@ class Chart:
     quantities: tuple[str, ...]
     dishes: pd.DataFrame
     fit: pd.DataFrame
+    wells: pd.DataFrame | None = None
 
 
 def overall(formula: Formula, model: Multilevel | None, part: Part) -> Interval | None:
@@ -94,8 +96,8 @@ def of_formula(formula: Formula, quantities: Mapping[str, Readings], models: Map
         value, low, high = quantities[name].natural(np.array(models[name].estimates(rows, these_days=True)[:3]))
         fit.append(layout.marks(layout.grid, kind).assign(quantity=name, value=value, low=low, high=high))
     axis, names = ("levels", tuple(levels.astype(str))) if kind is str else ("linear", ())
-    dishes = _dishes(formula.design.dishes, layout.marks(table, kind), quantities)
-    return Chart(x, formula.units[x], axis, names, layout.held, tuple(quantities), dishes, _joined(fit))
+    dishes, wells = _dishes(formula.design.dishes, layout.marks(table, kind), quantities)
+    return Chart(x, formula.units[x], axis, names, layout.held, tuple(quantities), dishes, _joined(fit), wells)
 
 
 def of_feature(
@@ -139,15 +141,16 @@ def of_doses(
 ) -> Chart:
     """Against the dose, with the `curves` that describe their dishes."""
     shown = {x.quantity: quantities[x.quantity] for x in sorted(responses, key=_least_telling)}
-    dishes = [_dishes(x.design.dishes, pd.DataFrame({"series": x.name, "x": x.doses}), shown) for x in series]
+    places = _joined([pd.DataFrame({"series": x.name, "x": x.doses}) for x in series])
+    dishes, wells = _dishes([dish for x in series for dish in x.design.dishes], places, shown)
     fit = []
     for (name, quantity), curve in curves.items():
         lowest = curve.doses[curve.doses > 0].min() / (_BELOW if curve.doses.min() == 0 else 1)
-        places = np.geomspace(lowest, curve.doses.max(), 2 * _POINTS)
-        places = np.append(0, places) if curve.doses.min() == 0 else places
-        band = pd.DataFrame(np.exp(curve.band(places)).T, columns=["value", "low", "high"])
-        fit.append(band.assign(series=name, x=places, quantity=quantity))
-    return Chart(dose, unit, "dose", (), {}, tuple(shown), _joined(dishes), _joined(fit))
+        doses = np.geomspace(lowest, curve.doses.max(), 2 * _POINTS)
+        doses = np.append(0, doses) if curve.doses.min() == 0 else doses
+        band = pd.DataFrame(np.exp(curve.band(doses)).T, columns=["value", "low", "high"])
+        fit.append(band.assign(series=name, x=doses, quantity=quantity))
+    return Chart(dose, unit, "dose", (), {}, tuple(shown), dishes, _joined(fit), wells)
 
 
 def _least_telling(response: Response) -> tuple[bool, bool]:
@@ -158,11 +161,17 @@ def _joined(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=COLUMNS)
 
 
-def _dishes(dishes: Sequence[Group], places: pd.DataFrame, quantities: Mapping[str, Readings]) -> pd.DataFrame:
-    rows = []
+def _dishes(
+    dishes: Sequence[Group], places: pd.DataFrame, quantities: Mapping[str, Readings]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The marks of the dishes, and those of any wells within them."""
+    rows, wells = [], []
     for name, quantity in quantities.items():
         for dish, series, x in zip(dishes, places["series"], places["x"], strict=True):
             if (reading := quantity.readings.get(dish)) and dish not in quantity.bounded:
                 numbers = quantity.natural(reading.value + 1.96 * reading.error * np.array([0, -1, 1]))
-                rows.append((name, series, x, *numbers, dish.condition, dish.replicate))
-    return pd.DataFrame(rows, columns=[*COLUMNS, "condition", "replicate"])
+                rows.append((name, series, x, *numbers, *dish[:3]))
+            for well, value in quantity.wells.get(dish, {}).items():
+                wells.append((name, series, x, value, np.nan, np.nan, *well[:3]))
+    columns = [*COLUMNS, "condition", "replicate", "well"]
+    return pd.DataFrame(rows, columns=columns), pd.DataFrame(wells, columns=columns) if wells else None

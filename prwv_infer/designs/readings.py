@@ -22,8 +22,12 @@ def readings_of(dishes: Sequence[Group], measured: Measurement, velocity_scale: 
             readings = {dish: own for dish, own in readings.items() if own and (own.error > 0 or quantity.sums)}
         else:
             vague = {x.group: _range(x, measured) for x in values if not readings[x.group] and _is_vague(x, measured)}
-        wells = _wells(name, [dish for dish, own in readings.items() if own], measured)
-        readings = _with_scatter_of_wells(readings, wells, measured)
+        within = {dish: _wells(name, dish, measured) for dish in readings}
+        known = (
+            [reading for x in own if (reading := _reading(x, quantity.scale == "ratio"))] for own in within.values()
+        )
+        readings = _with_wells(readings, variance_between(list(known)), measured)
+        wells = {dish: {x.group: x.value for x in own} for dish, own in within.items()}
         readings = {dish: own for dish, own in (readings | vague).items() if own or dish not in vague}
         if readings or quantity.sums:
             scale = quantity.large or velocity_scale
@@ -31,21 +35,17 @@ def readings_of(dishes: Sequence[Group], measured: Measurement, velocity_scale: 
     return found
 
 
-def _wells(name: str, dishes: Sequence[Group], measured: Measurement) -> dict[Group, dict[Group, Reading]]:
-    """The wells that resolve a quantity, in each dish that is divided into wells."""
-    found, ratio = dict[Group, dict[Group, Reading]](), defined(name).scale == "ratio"
-    for dish in dishes:
-        for well in measured.wells.get(dish, ()):
-            if (own := measured.by_group[well].get(name)) and (reading := _reading(own, ratio)):
-                found.setdefault(dish, {})[well] = reading
-    return found
+def _wells(name: str, dish: Group, measured: Measurement) -> list[Value]:
+    """The wells within a dish that have a value. That of a single cell may mean nothing."""
+    values = (own for well in measured.wells.get(dish, ()) if (own := measured.by_group[well].get(name)))
+    return [own for own in values if own.resolved and (own.cells > 1 or defined(name).per_cell)]
 
 
-def _with_scatter_of_wells(
-    readings: Mapping[Group, Reading | None], wells: Mapping[Group, Mapping[Group, Reading]], measured: Measurement
+def _with_wells(
+    readings: Mapping[Group, Reading | None], variance: float, measured: Measurement
 ) -> dict[Group, Reading | None]:
-    """A dish pools its cells, so each well's shift enters its error by that well's share of them."""
-    found, variance = dict(readings), variance_between([list(own.values()) for own in wells.values()])
+    """With the `variance` between wells. A dish pools its cells, so each well counts by its share of them."""
+    found = dict(readings)
     for dish, own in readings.items():
         if own and variance:
             cells = np.array([measured.by_group[well]["speed"].cells for well in measured.wells.get(dish, [dish])])

@@ -1,13 +1,14 @@
 """The doses of an experiment, and the series into which drugs or cell lines divide its dishes."""
 
+import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from prwv_infer.arrays import FloatArray
+from prwv_infer.arrays import BoolArray, FloatArray
 from prwv_infer.designs import variables
 from prwv_infer.designs.amounts import Amounts, amounts, is_concentration, plain_numbers
 from prwv_infer.designs.design import Design
@@ -32,9 +33,17 @@ class Series(NamedTuple):
 
     def without_top(self) -> "Series":
         """Without its highest dose."""
-        own, count = self.design, int((self.doses < self.doses.max()).sum())
-        levels = dict(zip(own.dishes[:count], own.levels, strict=False))
-        return Series(self.name, Design.of_levels(levels, own.levels[0], own.paired), self.doses[:count])
+        return self._of(self.doses < self.doses.max())
+
+    def among(self, dishes: Collection[Group]) -> "Series":
+        """With only these of its dishes, if they still hold every dose."""
+        kept = np.array([dish in dishes for dish in self.design.dishes])
+        return self._of(kept) if set(self.doses[kept]) == set(self.doses) else self
+
+    def _of(self, kept: BoolArray) -> "Series":
+        own = self.design
+        levels = dict(itertools.compress(zip(own.dishes, own.levels, strict=True), kept))
+        return Series(self.name, Design.of_levels(levels, own.levels[0], own.paired), self.doses[kept])
 
 
 def doses_in(tracks: Tracks, name: str) -> tuple[Variable, Amounts]:

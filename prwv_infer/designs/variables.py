@@ -1,8 +1,6 @@
 """The variables of an experiment: finding them by name, reading them as numbers or levels, and the dishes they make."""
 
 import difflib
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,7 +14,7 @@ from prwv_infer.designs.amounts import amounts, plain_numbers
 from prwv_infer.errors import InputError
 from prwv_infer.findings import Affects, Diagnostic
 from prwv_infer.io.points import listing
-from prwv_infer.io.values import in_natural_order
+from prwv_infer.io.values import in_natural_order, spelled_alike
 from prwv_infer.io.variables import short_name
 from prwv_infer.measurement.dishes import dish_of
 from prwv_infer.measurement.features import LEAST_CELLS, Feature
@@ -173,17 +171,5 @@ def similar_labels(tracks: Tracks, used: Sequence[Variable]) -> Iterator[Diagnos
     texts = {name: tracks.labels[name] for name in _LABELS if name in tracks.labels}
     texts |= {each.name: each.text for each in used if not each.numbers()}
     for name, text in texts.items():
-        spellings = pd.Series(text.unique())
-        keys = spellings.map(_without_spelling)
-        alike = [
-            " and ".join(f'"{each}"' for each in own) for _, own in spellings.groupby(keys, sort=False) if len(own) > 1
-        ]
-        if alike:
+        if alike := spelled_alike(text):
             yield Diagnostic("similar_labels", Affects.ANSWER, numbers={"column": name, "labels": alike})
-
-
-def _without_spelling(label: str) -> str:
-    """Signs and what parts two numbers are kept, since `FGF-` is not `FGF`, nor `1 10` the same as `11 0`."""
-    key = unicodedata.normalize("NFKC", label).casefold().replace("μ", "u").strip().rstrip(".")
-    key = re.sub(r"(?<=[^\W\d])-(?=[^\W\d])|(?<![\d.,])0+(?=\d)", "", key)
-    return re.sub(r"(?<!\d)[\s_]+|[\s_]+(?!\d)", "", key)

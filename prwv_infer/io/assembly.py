@@ -19,7 +19,7 @@ from prwv_infer.io.lineages import into_cells
 from prwv_infer.io.points import Cells, Log, Points, Weight, listing
 from prwv_infer.io.sources import Part, Source, about, stem
 from prwv_infer.io.units import PIXEL
-from prwv_infer.io.values import in_natural_order
+from prwv_infer.io.values import in_natural_order, spelled_alike
 from prwv_infer.tracks import GROUPS, Tracks, Units
 
 
@@ -199,9 +199,7 @@ def _joined(movies: Sequence[_Movie], log: Log) -> Cells:
     if labels.duplicated().any():
         raise InputError("Two files have the same movie name, so their track IDs would mix. Give each its own name.")
     for group in labels.columns.intersection(["condition", "replicate"]):
-        spellings = pd.Series(labels[group].unique())
-        alike = spellings[spellings.str.normalize("NFKC").str.casefold().str.rstrip(".").duplicated(keep=False)]
-        if len(alike):
+        if alike := spelled_alike(labels[group]):
             log.caution(f"These count as different {group}s: {listing(alike)}. If they are one, spell them alike.")
     if len(movies) == 1:
         return replace(movies[0].cells, labels=labels)

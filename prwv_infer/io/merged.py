@@ -63,6 +63,9 @@ def tell_apart(points: Points, candidates: Mapping[str, Candidate]) -> None:
         if not trusted and moments + 1 == len(cell):
             continue
         names = pd.Series(load())
+        if (names.isna() & rows).any() and (names == names.shift()).any():
+            # Where names are repeated on every row, a blank is a name too, as for the controls in a column of drugs.
+            names = names.astype(object).fillna("(blank)").astype("category")
         names = names.ffill().bfill() if trusted else names
         codes = names.cat.codes.to_numpy()[rows]
         pieces = _combined(cell, codes)

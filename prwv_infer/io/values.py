@@ -161,3 +161,17 @@ def in_natural_order(column: pd.Series) -> pd.Categorical:
         return name.zfill(20) if name.isdecimal() else _DIGITS.sub(lambda run: run[0].zfill(20), name), name
 
     return pd.Categorical(column, categories=sorted(column.unique().tolist(), key=key))
+
+
+def spelled_alike(labels: pd.Series) -> list[str]:
+    """Each set of labels that differ only in their capitals, spaces or the like, as in `"WT" and "wt"`."""
+    spellings = pd.Series(labels.unique(), dtype=object)
+    sets = (own for _, own in spellings.groupby(spellings.map(_without_spelling), sort=False) if len(own) > 1)
+    return [" and ".join(f'"{each}"' for each in own) for own in sets]
+
+
+def _without_spelling(label: str) -> str:
+    """Signs and what parts two numbers are kept, since `FGF-` is not `FGF`, nor `1 10` the same as `11 0`."""
+    key = unicodedata.normalize("NFKC", label).casefold().replace("μ", "u").strip().rstrip(".")
+    key = re.sub(r"(?<=[^\W\d])-(?=[^\W\d])|(?<![\d.,])0+(?=\d)", "", key)
+    return re.sub(r"(?<!\d)[\s_]+|[\s_]+(?!\d)", "", key)

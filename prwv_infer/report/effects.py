@@ -53,4 +53,5 @@ class Effects(Worded):
         return pymc_model.inference_data(self._answer.blocks)
 
     def _shown(self) -> pd.DataFrame:
-        return self.table.set_index(["term", "quantity"]).rename(columns={"low": "2.5%", "high": "97.5%"})
+        table = self.table.set_index(["term", "quantity"])
+        return table if self._answer.study.screen else table.rename(columns={"low": "2.5%", "high": "97.5%"})

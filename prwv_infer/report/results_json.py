@@ -128,6 +128,7 @@ def _measurement(results: Results, measured: Measurement) -> dict[str, Any]:
         "chart": chart
         and vars(chart)
         | {"dishes": _rows(chart.dishes), "fit": _rows(chart.fit)}
+        | {"wells": [] if chart.wells is None else _rows(chart.wells)}
         | {"quantities": {name: defined(name).unit_in(results.units) for name in chart.quantities}},
         "stimulus": study.stimulus is not None,
         "terms": {name: (label(term), term.step) for name, term in study.terms.items()},

@@ -147,7 +147,7 @@ def test_a_dish_that_only_bounds_its_persistence_still_counts():
         .assign(condition="drug", replicate="d")
     )
     with_it, without = (prwv.effects(prwv.read_tracks(t)) for t in (pd.concat([table, brief]), table))
-    assert "only bounded in drug / d" in with_it.text
+    assert "not resolved in drug / d. There it counts only for any bound" in with_it.text
     lower, higher = (each.table.set_index("quantity").loc["persistence", "estimate"] for each in (with_it, without))
     assert lower < higher
 

@@ -162,3 +162,6 @@ def test_a_column_that_is_blank_for_the_controls_is_said_to_be_so(level):
     dishes = [{"condition": c, "drug": d, "replicate": day} for c, d in (("ctrl", None), ("x", level)) for day in "ab"]
     with pytest.raises(prwv.InputError, match=r'"drug" has no value for 8 tracks, such as ctrl.* for the controls'):
         prwv.effects(tiny(dishes), "drug")
+    # Without conditions, only the blank tells the controls' track IDs from the others'.
+    with pytest.raises(prwv.InputError, match='"drug" has no value for 8 tracks'):
+        prwv.effects(tiny([{"drug": d, "replicate": day} for d in (None, level) for day in "ab"]), "drug")

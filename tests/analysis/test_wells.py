@@ -164,3 +164,16 @@ def test_the_intervals_of_a_screen_are_not_called_ordinary_ones(tmp_path):
     assert "Simultaneous 95% interval" in (tmp_path / "report.html").read_text("utf-8")
     for each in json.loads((tmp_path / "results.json").read_text("utf-8"))["effects"]:
         assert each["estimate"] is None or (each["p_increase"] > 0.5) == (each["estimate"] > (each["scale"] == "ratio"))
+
+
+def test_the_figure_of_a_design_shows_every_well(tmp_path):
+    found = prwv.analyse(read(*lines(4)), design="line + drug", exact=False, out=tmp_path, progress=False)
+    drawn = pd.read_csv(tmp_path / "figures" / "paper_a.csv")
+    assert drawn["source"].value_counts()[["dish", "well"]].tolist() == [8, 16]
+    assert "variance between wells" in found.methods
+
+
+def test_a_dish_with_too_few_steps_erases_no_curve():
+    dishes = [{"dose": z, "replicate": d, "factor": 1 - 0.6 * z / (z + 2)} for z in (0, 1, 3, 30, 100) for d in "abc"]
+    found = prwv.effects(read(*dishes, {"dose": 3, "replicate": "d", "cells": 3, "frames": 3}), dose="dose")
+    assert "unmeasured" not in set(found.dose_response["outcome"])

@@ -8,10 +8,10 @@ import pytest
 from scipy import special, stats
 
 from prwv_infer.designs import pymc_model
+from prwv_infer.designs.curves import fitted
 from prwv_infer.designs.design import Design, Reading, Readings
 from prwv_infer.designs.dose import log_response
-from prwv_infer.designs.effects import _curve
-from prwv_infer.designs.question import Series
+from prwv_infer.designs.series import Series
 from prwv_infer.inference.sampling.nuts import run_nuts
 from prwv_infer.measurement.values import Group
 
@@ -37,7 +37,7 @@ def series(response, seed=1, doses=(0, 0.1, 0.3, 1, 3, 10, 30, 100)):
         for dose, day, *_ in levels
     }
     design = Design.of_levels(levels, str(doses[0]), True)
-    return design, *_curve(Series(None, design, np.repeat(doses, 3).astype(float)), Readings(readings, True))
+    return design, *fitted(Series(None, design, np.repeat(doses, 3).astype(float)), Readings(readings, True))
 
 
 def test_the_grid_matches_dense_algebra():

@@ -15,6 +15,7 @@ from prwv_infer.designs.predictions import Chart
 from prwv_infer.measurement.quantities import QUANTITIES, defined
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.report.figures import style
+from prwv_infer.report.figures.superplots import RING
 from prwv_infer.report.sentences import sizes
 from prwv_infer.report.sentences.wording import capitalised
 from prwv_infer.tracks import Units
@@ -50,12 +51,15 @@ def for_paper(figure: Figure, chart: Chart, measured: Measurement) -> style.Draw
 
 def _caption(chart: Chart) -> str:
     mark = "a class of one dish's cells" if chart.axis == "feature" else "a dish with its 95% interval"
+    if "well" in chart.dishes and chart.dishes["well"].notna().any():
+        mark = "a well with its 95% interval"
     lines = {
         "dose": "Where a log-logistic curve describes a change, a line and a band show it",
         "levels": "Black bars are the fit",
     }
     days, held = _days(chart), "".join(f", at {name} {value:.3g}" for name, value in chart.held.items())
     marks = f"Each mark is {mark}{', and its shape is its replicate' if 0 < len(days) <= len(_MARKERS) else ''}."
+    marks += "" if chart.wells is None else " Each ring is a well."
     if chart.fit.empty:
         return marks
     return (
@@ -99,23 +103,27 @@ def _colour(index: int) -> str:
 def panel(ax: Axes, chart: Chart, quantity: str, units: Units, legend: bool = True) -> pd.DataFrame:
     """One quantity. Returns the dishes and then the fit."""
     dishes, fit = (part[part["quantity"] == quantity].astype(_NUMBERS) for part in (chart.dishes, chart.fit))
+    wells = dishes[:0] if chart.wells is None else chart.wells[chart.wells["quantity"] == quantity]
     series, days, levels = _series(chart), _days(chart), chart.levels
     for index, name in enumerate(series or [""]):
         shift = 0.5 * ((index + 0.5) / max(len(series), 1) - 0.5)
-        own, line = (part[part["series"].fillna("") == name] for part in (dishes, fit))
-        x, at = (
+        own, line, rings = (part[part["series"].fillna("") == name] for part in (dishes, fit, wells))
+        x, at, places = (
             part["x"].map(levels.index).astype(float) + shift if levels else part["x"].astype(float)
-            for part in (own, line)
+            for part in (own, line, rings)
         )
         colour = _colour(index) if series else style.INK
         if levels:
             ax.plot(at, line["value"], color=colour, linewidth=1 if series else 0)
             ax.errorbar(at, line["value"], _arms(line), fmt="_", color=style.INK, linewidth=1, markersize=8, zorder=4)
             # Multiples of the golden ratio spread the dishes evenly, with no need for a seed.
-            x = x + 0.3 / max(len(series), 1) * (np.arange(len(x)) * 0.618034 % 1 - 0.5)
+            width = 0.3 / max(len(series), 1)
+            x, places = (each + width * (np.arange(len(each)) * 0.618034 % 1 - 0.5) for each in (x, places))
         else:
             ax.fill_between(at, line["low"], line["high"], color=colour, alpha=0.15, linewidth=0)
             ax.plot(at, line["value"], color=colour, linewidth=1.1)
+        if len(rings):
+            ax.plot(places, rings["value"], "o", markeredgecolor=colour if series else style.GREY, alpha=0.6, **RING)
         for label, rows in own.groupby(own["replicate"].fillna("") if days else np.zeros(len(own))):
             day = days.index(label) if days else 0
             look: dict[str, Any] = {"color": colour if series else _colour(day), "markersize": 4, "markeredgewidth": 0}
@@ -131,7 +139,12 @@ def panel(ax: Axes, chart: Chart, quantity: str, units: Units, legend: bool = Tr
     style.finish(ax, style.with_unit(chart.x, chart.unit), y)
     if legend and (handles := _handles(chart, replicates=not series)):
         style.legend(ax, "best", handles=handles)
-    return pd.concat([dishes.assign(source="dish"), fit.assign(source="fit")]).rename(columns={"x": f"x: {chart.x}"})
+    drawn = [
+        dishes.assign(source="dish"),
+        fit.assign(source="fit"),
+        *([wells.assign(source="well")] if len(wells) else []),
+    ]
+    return pd.concat(drawn).rename(columns={"x": f"x: {chart.x}"})
 
 
 def _arms(rows: pd.DataFrame) -> list[pd.Series]:

@@ -24,7 +24,7 @@ from prwv_infer.words import name_of
 
 _CELL_COLUMNS = {"v0": "v0", "median_persistence": "persistence"}
 _COLUMNS = ["condition", "replicate", "track", "value", "low", "high"]
-_WELL = {"markersize": 2.6, "markerfacecolor": "white", "markeredgewidth": 0.6, "zorder": 2.5}
+RING: dict[str, Any] = {"markersize": 2.6, "markerfacecolor": "white", "markeredgewidth": 0.6}  # The mark of a well.
 TITLES = {movies.SPEED: "Measured speed", "v0": "Fitted speed v0", "persistence": "Fitted persistence"}
 
 
@@ -59,7 +59,7 @@ def superplot(ax: Axes, names: Sequence[str | None], table: pd.DataFrame, *, upr
         plot(rows["place"], rows["value"], "o", color=style.GREY if index < 0 else style.COLOURS[index], **dots)
     for index, rows in table[wells].groupby(look[wells]):
         colour = style.INK if index < 0 else style.COLOURS[index % len(style.COLOURS)]
-        plot(rows["place"], rows["value"], "o", markeredgecolor=colour, **_WELL)
+        plot(rows["place"], rows["value"], "o", markeredgecolor=colour, **RING)
     for index, rows in table[dishes].groupby(look[dishes] % (len(style.COLOURS) * len(style.MARKERS))):
         colour, marker = style.COLOURS[index % len(style.COLOURS)], style.MARKERS[index % len(style.MARKERS)]
         label = f" {style.printable(labels[index], 12)}" if 1 < len(labels) <= style.MOST_IN_LEGEND else None

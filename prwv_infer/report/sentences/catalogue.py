@@ -157,6 +157,11 @@ OF_DESIGN = {
         "Film its values side by side on one day.",
         why="Anything else that differed between those days would look the same.",
     ),
+    "between_plates": Entry(
+        "Each plate has one value of {variable}, so its effect rests on {days} plates and not on their {wells} wells.",
+        "Film its values side by side on one plate.",
+        why="Anything else that differed between those plates would look the same.",
+    ),
     "unlike_tracks": Entry(
         "Tracks are much longer or shorter{where} than in the reference, which changes the cells that count.",
         _UNLIKE,

@@ -112,6 +112,13 @@ def _measured(results: Results, measured: Measurement) -> Iterator[str]:
         )
     if results.study.random is not None:
         yield from _multilevel(results, results.study.random)
+        if measured.dishes[0].well is not None:
+            yield "No condition was repeated on a second plate, so each well was taken as a dish."
+        elif any(wells[1:] for wells in measured.wells.values()):
+            yield (
+                "The wells of one condition and replicate were pooled as one dish, whose standard error included the "
+                "variance between wells, estimated by the method of moments."
+            )
 
 
 def _multilevel(results: Results, random: tuple[str, ...]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from prwv_infer.designs.formula import Term
+from prwv_infer.designs.terms import Term
 from prwv_infer.measurement.quantities import QUANTITIES, defined
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.report.sentences import answer, sizes, time

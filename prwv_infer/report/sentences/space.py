@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from prwv_infer.designs.formula import Term
+from prwv_infer.designs.terms import Term
 from prwv_infer.findings import Affects
 from prwv_infer.measurement.values import Measurement
 from prwv_infer.report.sentences import sizes
