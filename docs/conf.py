@@ -37,7 +37,7 @@ class CommandHelp(Directive):
 def write_mathml(translator, node):
     """Browsers draw MathML themselves, while Sphinx's default would fetch a script from the web."""
     if isinstance(node, nodes.math_block):
-        translator.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+        translator.body.append(f"<p>{convert(node.astext(), display='block')}</p>")
     else:
         translator.body.append(convert(node.astext()))
     raise nodes.SkipNode

@@ -139,7 +139,7 @@ def fit_theories(
     fitted = {name: each.curves for name, each in found.items() if each.curves}
 
     def better(name: str | None, tests: float) -> bool:
-        return _clearly_better(*(fitted[name][model].test for model in MODELS), tests)
+        return _clearly_better(fitted[name]["prw"].test, fitted[name]["prw-v"].test, tests)
 
     def judged(name: str | None, tests: float, model: str) -> Curve:
         return replace(found[name].curves[model], tests=tests)
@@ -171,11 +171,11 @@ def fit_theory(condition: str | None, moves: Moves, interval: float, last: int, 
     if min(each.effective_points for own in plain.values() for each in (own, own.allowing_for_misfit)) < LEAST_ESS:
         reason = "The fit did not converge, as when one wild step outweighs all the others. Try --cut-jumps."
         return Theory(condition, "unfitted", reason=reason)
-    error = np.linalg.norm(shape.influence, axis=0)
+    bin_errors = np.linalg.norm(shape.influence, axis=0)
     outcome = "several" if _clearly_better(plain["prw"].fit_test, plain["prw-v"].fit_test, tests) else "one"
-    if np.all((shape.measured < _RESOLVING_ERRORS * error)[1:]):
+    if np.all((shape.measured < _RESOLVING_ERRORS * bin_errors)[1:]):
         outcome = "unresolved"
-    bins, curves = shape.bins | {"measured": shape.measured, "error": error}, {}
+    bins, curves = shape.bins | {"measured": shape.measured, "error": bin_errors}, {}
     msd = _measured_msd(moves, np.unique(np.geomspace(1, last, _MSD_LAGS).round().astype(np.int64)), interval)
     # Both curves are drawn under PRW-V's errors. Widened by its own misfit, PRW's band would seem to cover the data.
     drawn = {"prw": plain["prw"], "prw-v": plain["prw-v"].allowing_for_misfit}

@@ -97,7 +97,7 @@ def tile(moves: Moves, steps: FloatArray) -> float:
         return 0.0
     value, pairs = found.cosine.mean(), np.bincount(found.cell)
     error = np.linalg.norm(np.bincount(found.cell, found.cosine - value)) / len(found.cell)
-    freedom = max(pairs.sum() ** 2 / (pairs @ pairs) - 1, 1)
+    freedom = max(float(pairs.sum() ** 2 / (pairs @ pairs)) - 1, 1.0)
     if value < max(_LEAST, errors(_ERRORS, moves.assay.tests, freedom) * error):
         return 0.0
     places = pd.DataFrame(starts[:, :2]).groupby(tracks.movies()[0])
