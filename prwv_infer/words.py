@@ -2,9 +2,10 @@
 
 import math
 import re
+import shlex
 import sys
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 _PLAIN = {"−": "-", "–": "-", "×": "x", "µ": "u", "μ": "u", "±": "+/-", "≤": "<=", "≥": ">=", "°": " deg", "…": "..."}
 _PLAIN |= {"²": "^2", "·": "*", "√": "sqrt", "∞": "infinity", "′": "'", "⟨": "<", "⟩": ">", "½": "1/2", "λ": "lambda"}
@@ -57,6 +58,17 @@ def printed_unit(text: str) -> str:
 def in_print(text: str) -> str:
     """A text with the units after its numbers as they are printed."""
     return re.sub(r"(?<=\d )um(\^2)?(?![\w-])", lambda match: printed_unit(match[0]), text)
+
+
+def command_line(words: Iterable[str]) -> str:
+    """A command to type. Double quotes serve in bash and on Windows, unless a word holds what bash would expand."""
+
+    def quoted(word: str) -> str:
+        if re.fullmatch(r"[\w+=:,./-]+", word):
+            return word
+        return shlex.quote(word) if re.search(r'[$`"!]|\\(\\|$)', word) else f'"{word}"'
+
+    return " ".join(map(quoted, words))
 
 
 def spelled(character: str) -> str:

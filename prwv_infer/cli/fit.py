@@ -1,13 +1,13 @@
 """prwv fit: from files of tracks to a verdict, tables and a report."""
 
 import argparse
-import shlex
 from pathlib import Path
 from typing import Any
 
 from prwv_infer.cli import reading, values
 from prwv_infer.errors import InputError
 from prwv_infer.model import NAMED, TERMS
+from prwv_infer.words import command_line
 
 # The options that `analyse` takes under the same names.
 SHARED = (
@@ -143,7 +143,7 @@ def run(args: argparse.Namespace) -> int:
         paired=not args.unpaired,
         executor=args.scheduler,
         priors=dict(args.given),
-        _command=shlex.join(["prwv", *args.argv]),
+        _command=command_line(["prwv", *args.argv]),
         _show=terminal.show,
         **{name: getattr(args, name) for name in _PASSED_ON},
         **reading.options(args),

@@ -1,9 +1,9 @@
 """prwv measure: speed, persistence and displacement, with a report, and no model of the cells."""
 
 import argparse
-import shlex
 
 from prwv_infer.cli import fit, reading
+from prwv_infer.words import command_line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
         args.files,
         paired=not args.unpaired,
         exact=False,
-        _command=shlex.join(["prwv", *args.argv]),
+        _command=command_line(["prwv", *args.argv]),
         _show=terminal.show,
         **{name: getattr(args, name) for name in fit.SHARED},
         **reading.options(args),

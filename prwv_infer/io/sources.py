@@ -4,7 +4,6 @@ import glob
 import io
 import os
 import re
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -26,6 +25,7 @@ from prwv_infer.io.points import Log, NoPositionsError, Points, count, listing
 from prwv_infer.io.recognition import Overrides, read_grid
 from prwv_infer.io.workbooks import is_workbook, sheets
 from prwv_infer.tracks import MIN_POINTS
+from prwv_infer.words import command_line
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,7 @@ class Source:
         for name, value in self.calibration.record().items():
             words += [f"--{name.replace('_', '-')}", value]
         words += [word for role, name in self.columns.items() for word in ("--column", f"{role}={name or ''}")]
-        # Double quotes serve in the shells of every system, unless the text holds something that they would expand.
-        return " ".join(
-            f'"{w}"' if re.fullmatch(r"[\w./=()\[\]° -]* [\w./=()\[\]° -]*", w) else shlex.quote(w) for w in words
-        )
+        return command_line(words)
 
 
 Part = tuple[Source, Points]

@@ -31,7 +31,7 @@ def lines_of(table: Table) -> Iterator[str]:
         yield "  " + "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
     stars = ", and * marks a clear effect" if any(cell.clear for row in table.rows for cell in row) else ""
     more = f" The report has {table.left_out} more rows." if table.left_out else ""
-    yield f"  Brackets hold 95% intervals{stars}.{more}"
+    yield f"  Brackets hold {'simultaneous ' if table.joint else ''}95% intervals{stars}.{more}"
 
 
 def printable(line: str) -> str:

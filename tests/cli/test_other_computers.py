@@ -20,6 +20,7 @@ import prwv_infer as prwv
 from prwv_infer.cli import main
 from prwv_infer.report.figures import fonts
 from prwv_infer.report.figures.gallery import Gallery
+from prwv_infer.words import command_line
 
 ROOT = Path(__file__).parents[2]
 NAME = "对照 Δ7"
@@ -143,3 +144,11 @@ def test_the_equations_of_the_manual_need_no_web(tmp_path):
     assert len(equations) == len(re.findall(r"\$\$.+?\$\$|\$.+?\$", (tmp_path / "index.md").read_text("utf-8"))) > 0
     assert not any("\\" in each for each in equations)  # A command that is not known would be left as it was typed.
     assert not re.search(r'<(script|link)[^>]+"(https?:)?//', page)
+
+
+def test_a_printed_command_needs_no_single_quotes_which_windows_would_keep():
+    words = ["prwv", "measure", "my cells (day 1).csv", "C:\\data\\µ.csv", "--design", "I(line=='KO') * field", ""]
+    assert command_line(words).startswith('prwv measure "my cells (day 1).csv" "C:\\data\\µ.csv" --design "I(')
+    for own in (words, [*words, "$HOME", "`a b`", 'a"b', "a\\", "\\\\server", "a;b", "*.csv"]):
+        printed = subprocess.run(["sh", "-c", "printf '%s\\n' " + command_line(own)], capture_output=True, check=True)
+        assert printed.stdout.decode().splitlines() == own

@@ -21,11 +21,15 @@ _FITTED = ("mean_speed", "median_persistence", "typical_diffusion")
 
 
 class Table(NamedTuple):
-    """Headings, each with the lags that it is measured over, and rows. More rows may be `left_out`."""
+    """Headings, each with the lags that it is measured over, and rows. More rows may be `left_out`.
+
+    Its intervals are `joint` if they are widened to hold together.
+    """
 
     headings: list[tuple[str, str]]
     rows: list[list[Size]]
     left_out: int = 0
+    joint: bool = False
 
 
 def first_table(results: Results) -> Table:
@@ -36,7 +40,7 @@ def first_table(results: Results) -> Table:
         whole = _changes(results, measured)
     else:
         whole = _effects(results, measured, answer.leading(results)) if results.asked else measured_values(measured)
-    return Table(whole.headings, whole.rows[:MOST_ROWS], len(whole.rows[MOST_ROWS:]))
+    return whole._replace(rows=whole.rows[:MOST_ROWS], left_out=len(whole.rows[MOST_ROWS:]))
 
 
 def _headings(opening: list[str], names: list[str], measured: Measurement) -> list[tuple[str, str]]:
@@ -75,7 +79,8 @@ def _effects(results: Results, measured: Measurement, names: list[str]) -> Table
                 for x, cell in zip(names, own, strict=True)
             ]
         rows.append([*([Size(label(term))] if study.chart else counts[name]), *own])
-    return Table(_headings(["Effect"] if study.chart else _counted(measured), names, measured), rows)
+    headings = _headings(["Effect"] if study.chart else _counted(measured), names, measured)
+    return Table(headings, rows, joint=any(each.joint for each in results.asked))
 
 
 def further(results: Results, measured: Measurement) -> Table:
