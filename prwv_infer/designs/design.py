@@ -16,9 +16,9 @@ from prwv_infer.findings import Affects, Diagnostic, Finding
 from prwv_infer.measurement.values import Group
 
 MOST_CONDITIONS = 6  # An experiment with more is a screen.
-# The standard deviations' priors: the median as a share of a quantity's scale, and the sd of the logarithm. They are
-# wide enough to act much as Student's t does, and conditions are expected to follow their design closely. With few
-# dishes, some of their scatter can pass for that of the days, so their prior leans towards large values.
+# The standard deviations' priors: the median as a share of a quantity's scale, and the sd of the logarithm. Conditions
+# are expected to follow their design closely. With few dishes, some of their scatter can pass for that of the days, so
+# their prior leans towards large values. benchmarks/replicates.py measures the error rates that result.
 PRIORS = {"dish": (1.0, 2.5), "day": (0.15, 1.2), "condition": (0.03, 1.75)}
 _LEAST_CROWD = 12  # Single wells from which their own scatter can be told, hits among them or not.
 _OUTLYING = 3.5  # Robust standard deviations.
