@@ -81,6 +81,7 @@ def coverage(count, scatter):
         (dishes, design, truth), rows = make(), []
         for seed in range(count):
             table = prwv.effects(prwv.read_tracks(experiment(dishes, scatter, seed)), design).table.dropna()
+            table = table[table["quantity"].str.match("speed|persistence|displacement|velocity")]
             true = table["term"].map(truth).mask(table["quantity"] == "persistence", 1)
             true = true.mask(table["scale"] == "difference", 0)
             rows.append(table.assign(covered=true.between(table["low"], table["high"])))
