@@ -161,7 +161,7 @@ def test_the_intervals_of_a_screen_are_not_called_ordinary_ones(tmp_path):
     tracks = read(*({"condition": name, "replicate": day, "cells": 5} for name in "abcdefg" for day in "12"))
     assert "2.5%" not in repr(prwv.effects(tracks))
     assert "simultaneous 95% intervals" in str(prwv.analyse(tracks, exact=False, out=tmp_path, progress=False))
-    assert "simultaneous 95% intervals" in (tmp_path / "report.html").read_text("utf-8")
+    assert "Brackets hold simultaneous 95% intervals" in (tmp_path / "report.html").read_text("utf-8")
     for each in json.loads((tmp_path / "results.json").read_text("utf-8"))["effects"]:
         assert each["estimate"] is None or (each["p_increase"] > 0.5) == (each["estimate"] > (each["scale"] == "ratio"))
 

@@ -118,7 +118,8 @@ def test_diagnostics_are_merged_across_conditions_and_ranked(run):
 def test_no_warning_that_bears_on_the_answer_is_crowded_off_the_first_screen(run, folder):
     grave = ("single_dishes", "doses_pooled", "unreplicated", "drift_or_taxis")
     run = replace(run, diagnostics=tuple(Diagnostic(code, Affects.ANSWER) for code in grave))
-    assert {each.code for each in cautions.first(run)} == set(grave)
+    ranked = ["doses_pooled", "drift_or_taxis", "single_dishes", "unreplicated"]
+    assert [each.code for each in cautions.first(run)] == ranked
     first_screen = top(rebuilt(run, folder))
     assert all(each.lead in first_screen for each in cautions.first(run))
 
