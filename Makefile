@@ -4,10 +4,13 @@ LOWEST := .venv/lowest
 TESTS := tests
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-reseeded test-lowest lint docs install
+.PHONY: app demo test test-reseeded test-lowest lint docs install
 
 demo: .venv/.base
 	$(BIN)/prwv fit data/simulated_prw_v.csv --seed 1 --out demo-results --overwrite
+
+app: .venv/.app
+	$(BIN)/prwv app
 
 test: .venv/.test
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) $(TESTS)
@@ -39,7 +42,7 @@ install: .venv/.base
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.test .venv/.lint .venv/.docs: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.app .venv/.test .venv/.lint .venv/.docs: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ .venv/.base
 

@@ -22,6 +22,7 @@ from prwv_infer.machine import prepare_caches
 from prwv_infer.words import spelled
 
 _COMMANDS = {
+    "app": "open a page in the browser that leads from your files to the report",
     "fit": "fit the models to tracks, compare and check them, and write a report",
     "measure": "measure speed, persistence and displacement with no model, and write a report",
     "inspect": "show what is read from a file, and what is left out",

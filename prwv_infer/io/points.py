@@ -10,7 +10,22 @@ from prwv_infer.arrays import BoolArray, FloatArray, IntArray
 from prwv_infer.errors import InputError
 
 
-class NoPositionsError(InputError):
+class Suggestion(NamedTuple):
+    """Why a table's headers did not suffice, and the `columns` that its contents suggest, counted from 1."""
+
+    reason: str
+    columns: dict[str, int | None]
+
+
+class ReadingError(InputError):
+    """A file that cannot be read as it stands. It may be, with the columns of any `suggestion`."""
+
+    def __init__(self, message: str, suggestion: Suggestion | None = None) -> None:
+        super().__init__(message)
+        self.suggestion = suggestion
+
+
+class NoPositionsError(ReadingError):
     """The file or sheet is something other than tracks, so a folder or a workbook can be read without it."""
 
 

@@ -12,7 +12,7 @@ from prwv_infer.io.formats import foreign, layout_of, positional, side_by_side
 from prwv_infer.io.formats.trackers import STAMPS, TIDY
 from prwv_infer.io.grids import Grid
 from prwv_infer.io.headers import axis_in, is_placeholder, parse_header
-from prwv_infer.io.points import NoPositionsError, Points, listing
+from prwv_infer.io.points import NoPositionsError, Points, ReadingError, Suggestion, listing
 from prwv_infer.io.tables import ROLES, Plan, Table
 from prwv_infer.io.units import PIXEL
 from prwv_infer.io.values import looks_numeric
@@ -183,9 +183,12 @@ def _suggestion(plan: Plan, nearest: Plan | None, command: str) -> InputError:
         found += " With no ID, it is taken to hold one cell, or one after another."
     if not plan.roles.keys() & {"t", "frame"}:
         found += " With no times, each row counts as one frame."
-    return (InputError if placed else NoPositionsError)(
-        f"no column for {' nor for '.join(_lacking(nearest) if nearest else ['track']) or 'track'} was found by its "
-        f"header.{found} The contents suggest this, so check the columns in it and run it: {command}"
+    lacking = " nor for ".join(_lacking(nearest) if nearest else ["track"]) or "track"
+    reason = f"no column for {lacking} was found by its header.{found}"
+    columns = {role: plan.roles[role] + 1 if role in plan.roles else None for role in _choices(plan, None)}
+    return (ReadingError if placed else NoPositionsError)(
+        f"{reason} The contents suggest this, so check the columns in it and run it: {command}",
+        Suggestion(reason, columns),
     )
 
 

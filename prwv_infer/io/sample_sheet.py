@@ -1,6 +1,7 @@
 """A table that lists track files with their condition, replicate, calibration and any further variables."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,8 +13,8 @@ from prwv_infer.io.formats.trackers import TIDY
 from prwv_infer.io.grids import Grid
 from prwv_infer.io.headers import parse_header
 from prwv_infer.io.points import listing
-from prwv_infer.io.tables import Layout
-from prwv_infer.io.values import as_text, looks_numeric, names
+from prwv_infer.io.tables import ROLES, Layout
+from prwv_infer.io.values import as_text, looks_numeric, names, unguarded
 from prwv_infer.io.variables import PHASES, TOWARDS, with_decimal_points
 from prwv_infer.tracks import GROUPS
 
@@ -27,6 +28,7 @@ _LAYOUT = Layout(
         "z_step": "zstep",
         "space_unit": "spaceunit",
         "time_unit": "timeunit",
+        "column_roles": "columnroles",
     },
 )
 
@@ -40,6 +42,24 @@ class Sample(NamedTuple):
     labels: dict[str, str]
     calibration: Calibration
     variables: dict[str, str]
+    columns: dict[str, int | None]
+
+
+def role_of(header: str) -> str | None:
+    """What a column of this name stands for, unless it is a further variable."""
+    return next(iter(_LAYOUT.candidates([parse_header(header)[0]])), None)
+
+
+def roles_text(columns: Mapping[str, int | None]) -> str:
+    """As a cell of the column `column roles` holds them."""
+    return " ".join(f"{role}={number or ''}" for role, number in columns.items())
+
+
+def _roles(text: str) -> dict[str, int | None]:
+    pattern = rf"({'|'.join(ROLES)})=([1-9][0-9]*)?(?:[\s,]+|$)"
+    if re.sub(pattern, "", text):
+        raise InputError(f'the column roles are "{text}". Give column numbers, as in "track=1 frame=2 x=3 y=4 z=".')
+    return {role: int(number) if number else None for role, number in re.findall(pattern, text)}
 
 
 def _header(grid: Grid) -> tuple[int, dict[str, int]] | None:
@@ -78,7 +98,7 @@ def samples(grid: Grid, default: Calibration) -> Iterator[Sample]:
     header = _header(grid)
     assert header is not None
     index, roles = header
-    headers = grid.head[index]
+    headers = [unguarded(header) for header in grid.head[index]]
     further = [column for column, name in enumerate(headers) if name and column not in roles.values()]
     table = grid.load(index + 1, len(headers), numeric=[], text=[*roles.values(), *further])
     variables = pd.DataFrame(
@@ -86,7 +106,8 @@ def samples(grid: Grid, default: Calibration) -> Iterator[Sample]:
         table.index,
     )
     rows = {
-        n: {role: as_text(row[column]) for role, column in roles.items()} for n, row in table.astype(object).iterrows()
+        number: {role: unguarded(as_text(row[column])) for role, column in roles.items()}
+        for number, row in table.astype(object).iterrows()
     }
     rows = {number: row for number, row in rows.items() if any(row.values())}
     if not rows:
@@ -103,9 +124,9 @@ def samples(grid: Grid, default: Calibration) -> Iterator[Sample]:
             unit = parse_header(headers[roles[role]])[1]
             options[role] = f"{row[role]} {unit}" if unit and looks_numeric(row[role]) else row[role]
         try:
-            calibration = default.updated(**options)
+            calibration, columns = default.updated(**options), _roles(row.get("column_roles", ""))
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         labels = {name: row[name] for name in needed[1:]}
         own = {name: as_text(value) for name, value in variables.loc[number].items()}
-        yield Sample(where, row["file"], [row["sheet"]] if row.get("sheet") else [], labels, calibration, own)
+        yield Sample(where, row["file"], [row["sheet"]] if row.get("sheet") else [], labels, calibration, own, columns)

@@ -21,7 +21,7 @@ from prwv_infer.io.decoding import MAX_BYTES, SUFFIXES, check_size, read_bytes, 
 from prwv_infer.io.formats import biotracks, foreign, geff, mtrackj, positional, trackmate_xml
 from prwv_infer.io.grids import FrameGrid, Grid, TextGrid
 from prwv_infer.io.lineages import into_cells
-from prwv_infer.io.points import Log, NoPositionsError, Points, count, listing
+from prwv_infer.io.points import Log, NoPositionsError, Points, ReadingError, count, listing
 from prwv_infer.io.recognition import Overrides, read_grid
 from prwv_infer.io.workbooks import is_workbook, sheets
 from prwv_infer.tracks import MIN_POINTS
@@ -79,7 +79,7 @@ class Source:
 Part = tuple[Source, Points]
 
 
-class _PlacedError(InputError):
+class _PlacedError(ReadingError):
     """The message already says which file it is about."""
 
 
@@ -93,7 +93,7 @@ def about(title: str) -> Iterator[None]:
     except InputError as error:
         joint = ", " if re.match(r"(line|row) \d", str(error)) else ": "
         kind = NoPositionsError if isinstance(error, NoPositionsError) else _PlacedError
-        raise kind(f"{title}{joint}{error}") from None
+        raise kind(f"{title}{joint}{error}", getattr(error, "suggestion", None)) from None
 
 
 def stem(name: str) -> str:
@@ -142,9 +142,9 @@ def _is_one_movie(folder: Path) -> bool:
     return geff.is_geff(folder) or biotracks.is_package(folder)
 
 
-def _folder(source: Source, condition: str | None, log: Log) -> Iterator[Part]:
-    """Folders are conditions, and the files or folders within them are replicates."""
-    files, skipped, found = [], [], 0
+def files_in(source: Source, log: Log) -> list[Path]:
+    """What may hold tracks in a folder and those within it, by its name."""
+    files = []
     for home, folders, names in source.content.walk(follow_symlinks=True):
         if ".prwv-run.json" in names and home != source.content:  # Its figures' tables would pass for tracks.
             log.note(f"Passed over {home.name} in {source.name}, which holds the results of an earlier run.")
@@ -156,7 +156,13 @@ def _folder(source: Source, condition: str | None, log: Log) -> Iterator[Part]:
         folders[:] = [n for n in folders if n not in movies and n[0] not in "._" and (home / n).resolve() not in above]
         files += [home / name for name in names if SUFFIXES.search(name) and not name.startswith((".", "~$"))]
         files += [home / name for name in movies]
-    for path in sorted(files):
+    return sorted(files)
+
+
+def _folder(source: Source, condition: str | None, log: Log) -> Iterator[Part]:
+    """Folders are conditions, and the files or folders within them are replicates."""
+    skipped, found = [], 0
+    for path in files_in(source, log):
         inner = path.relative_to(source.content)
         levels = [*([condition] if condition else []), *inner.parts[:-1], stem(inner.name)]
         implied = {"condition": levels[0], "replicate": levels[1]} if levels[1:] else {"replicate": levels[0]}
@@ -179,7 +185,7 @@ def open_source(source: Source, log: Log, *, follow: bool = True) -> Iterator[Pa
     if isinstance(source.content, Path) and biotracks.is_package(source.content):
         source = replace(source, content=source.content / biotracks.OBJECTS_FILE)
     with about(source.name):
-        contents = list(_contents(source))
+        contents = list(contents_of(source))
         if not contents:
             raise NoPositionsError("it is empty. Export the tracks again.")
     parts, skipped = [], {}
@@ -190,7 +196,7 @@ def open_source(source: Source, log: Log, *, follow: bool = True) -> Iterator[Pa
             return
         if source.sheets and sheet is None:
             log.note(f"{source.name} is not a workbook, so the choice of sheet does not apply to it.")
-        expected = bool(follow or source.sample_sheet) and bool(source.sheets or len(contents) == 1)
+        expected = not source.implied and bool(source.sheets or len(contents) == 1)
         try:
             with about(part.title):
                 if isinstance(content, Grid):
@@ -218,10 +224,10 @@ def _advice(part: Source, columns: Overrides) -> str | None:
     if part.on_trial:
         return None
     given = part.listed_in or replace(part, sheets=[] if part.sheet is None else [part.sheet])
-    given = replace(given, columns=columns, on_trial=True)
+    given = replace(given, columns=columns, implied={}, on_trial=True)
     longest = 0
     try:
-        for source, found in open_source(given, Log()):
+        for source, found in open_source(given, Log(), follow=part.listed_in is not None):
             points, cells = into_cells(found)
             if not lacks_z_step(points, source.calibration):  # A monolayer loses its z before it is calibrated.
                 calibrate(points, cells, source.calibration)
@@ -233,7 +239,7 @@ def _advice(part: Source, columns: Overrides) -> str | None:
 
 def _links(path: Path) -> pd.DataFrame:
     with about(path.name):
-        _, content = next(_contents(Source(path.name, path, Calibration(), {}, [])), (None, None))
+        _, content = next(contents_of(Source(path.name, path, Calibration(), {}, [])), (None, None))
         return biotracks.members(content)
 
 
@@ -249,11 +255,12 @@ def _samples(source: Source, grid: Grid, log: Log) -> Iterator[Part]:
                 f"{source.title}, {sample.where}: there is no file {path}. Give paths from the sheet's folder."
             )
         wanted = sample.sheets or [name for name in source.sheets if name != source.sheet]
-        file = Source(sample.file, path, sample.calibration, source.columns, wanted, {}, sample.labels, source)
+        columns = {**source.columns, **sample.columns}
+        file = Source(sample.file, path, sample.calibration, columns, wanted, {}, sample.labels, source)
         yield from open_source(replace(file, variables=sample.variables, on_trial=source.on_trial), log, follow=False)
 
 
-def _contents(source: Source) -> Iterator[tuple[str | None, Grid | Points]]:
+def contents_of(source: Source) -> Iterator[tuple[str | None, Grid | Points]]:
     """Recognise a file by its content. Yields each sheet's name, or None, with its cells or finished points."""
     content = source.content
     if isinstance(content, Path) and content.is_dir():

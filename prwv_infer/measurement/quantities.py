@@ -247,14 +247,19 @@ VELOCITIES = {
 }
 
 
+def known_quantities(moves: Moves | None) -> list[str]:
+    """The names of those that the moves have, or else of all."""
+    along = VELOCITIES if moves is None else axes_of(moves.assay.stimulus, moves.tracks.dims)[0]
+    own = [name for name, each in QUANTITIES.items() if moves is None or each.applies(moves)]
+    return own + [VELOCITIES[axis].name for axis in along]
+
+
 def chosen_quantities(given: str | Sequence[str] | None, moves: Moves | None = None) -> tuple[str, ...]:
     """Those that were `given` to lead, of the ones that any `moves` have. With a target, its velocity leads unasked."""
-    known = [name for name, each in QUANTITIES.items() if moves is None or each.applies(moves)]
+    known = known_quantities(moves)
     if given is None:
-        usual = (name for name in known if QUANTITIES[name].leads)
+        usual = (name for name in known if name in QUANTITIES and QUANTITIES[name].leads)
         return ("velocity_towards", *usual) if moves and moves.assay.targets else ()
-    along = VELOCITIES if moves is None else axes_of(moves.assay.stimulus, moves.tracks.dims)[0]
-    known += [VELOCITIES[axis].name for axis in along]
     listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
     names = tuple(dict.fromkeys(str(name).strip().lower().replace(" ", "_") for name in listed)) or ("",)
     for name in (name for name in names if name not in known):

@@ -1,0 +1,135 @@
+"""The choices about an experiment, held against its tracks: what the lists offer, and what the library refuses."""
+
+import inspect
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from prwv_infer.app import controls, readings
+from prwv_infer.app.draft import Draft
+from prwv_infer.app.table import Row, sheet_of
+from prwv_infer.designs.amounts import amounts, plain_numbers
+from prwv_infer.designs.question import asked
+from prwv_infer.errors import InputError
+from prwv_infer.io import read_tracks
+from prwv_infer.io.calibration import Calibration
+from prwv_infer.io.filters import Filters
+from prwv_infer.io.variables import PHASES, TOWARDS, short_name
+from prwv_infer.measurement import space
+from prwv_infer.measurement.measuring import lags_for
+from prwv_infer.measurement.phases import Schedule
+from prwv_infer.measurement.quantities import chosen_quantities, defined, known_quantities
+from prwv_infer.statistics.assay import Assay
+from prwv_infer.statistics.direction import parse_direction
+from prwv_infer.statistics.moves import Moves
+from prwv_infer.statistics.targets import Target
+from prwv_infer.tracks import Tracks
+
+TABLE = "table"  # Where a problem of reading all the files together is shown.
+_READING = set(inspect.signature(read_tracks).parameters)
+
+
+class Problems(dict[str, str]):
+    """The library's messages, by the control that each belongs beside."""
+
+    @contextmanager
+    def at(self, name: str) -> Iterator[None]:
+        """Keep what the block is refused with."""
+        try:
+            yield
+        except InputError as error:
+            self[name] = str(error)
+
+
+def unreadable(options: Mapping[str, Any]) -> Problems:
+    """The problems with options of reading that show without any file."""
+    problems = Problems()
+    for name, value in options.items():
+        with problems.at(name):
+            if name in readings.CALIBRATION:
+                Calibration().updated(**{name: value})
+            elif name in vars(Filters()):
+                Filters(**{name: value})
+    return problems
+
+
+@dataclass
+class Question:
+    """The `sheet` and the `options` of a command, its `problems`, and the lists for the tracks if those can be read.
+
+    Attributes:
+        reference: The condition that the others will be compared with.
+        factors: Whether each column that a design can use holds numbers. `features` are those of single cells.
+        quantities: The title of each that can lead.
+    """
+
+    sheet: bytes
+    options: dict[str, Any]
+    problems: Problems
+    tracks: Tracks | None = None
+    reference: str | None = None
+    factors: Mapping[str, bool] = field(default_factory=dict)
+    features: Sequence[str] = ()
+    doses: dict[str, str] = field(default_factory=lambda: {"": "none"})
+    targets: Mapping[str, Target] = field(default_factory=dict)
+    quantities: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, folder: Path, draft: Draft, rows: Sequence[Row]) -> "Question":
+        """Nothing is measured."""
+        sheet, options = sheet_of(rows, controls.options(draft, *controls.on(controls.FILES, controls.EXPERIMENT)))
+        question = cls(sheet, options, unreadable(options))
+        with question.problems.at(TABLE):
+            reading = {name: options[name] for name in options if name in _READING and name not in question.problems}
+            tracks = readings.of_all(folder, sheet, reading)
+            question._offer_columns(tracks)
+            question._compare(tracks)
+            question._measure(tracks)
+        return question
+
+    @property
+    def references(self) -> dict[str, str]:
+        """The conditions, as a list offers them."""
+        names = filter(None, () if self.tracks is None else self.tracks.conditions)
+        return {"": "the control, or else the first", **{name: name for name in names}}
+
+    def _offer_columns(self, tracks: Tracks) -> None:
+        table = tracks._described().drop(columns=["track", "replicate", "movie", PHASES, TOWARDS], errors="ignore")
+        texts = {short_name(name): column.unique() for name, column in table.items() if column.nunique() > 1}
+        texts = {name: values for name, values in texts.items() if controls.can_be_factor(name)}
+        self.factors = {name: bool(plain_numbers(values)) for name, values in texts.items()}
+        self.doses |= {name: name for name, values in texts.items() if any(amounts([each]) for each in values)}
+        own = map(short_name, pd.DataFrame(tracks.features))
+        self.features = [name for name in own if name not in texts and controls.can_be_factor(name)]
+
+    def _compare(self, tracks: Tracks) -> None:
+        """Each choice is tried with those before it, so that its own message stands beside it."""
+        self.tracks, given = tracks, dict.fromkeys(("reference", "design", "dose"))
+        for name in ("dose", "design", "reference"):
+            if name in self.options or name == "reference":
+                with self.problems.at(name):
+                    trial = given | {name: self.options.get(name)}
+                    found = asked(tracks, paired="unpaired" not in self.options, **trial)
+                    self.tracks, self.reference, given = found.tracks, found.reference, trial
+
+    def _measure(self, tracks: Tracks) -> None:
+        assert self.tracks is not None
+        options, stimulus = self.options, None
+        with self.problems.at("direction"):
+            stimulus = parse_direction(options["direction"], tracks.dims) if "direction" in options else None
+        with self.problems.at("towards"):
+            self.targets = space.targets(self.tracks, options.get("towards"))
+        with self.problems.at("phases"):
+            Schedule.of(tracks, options.get("phases"))
+        moves = Moves(tracks.select(0), tracks.interval, 1, Assay(stimulus, self.targets))
+        self.quantities = {name: defined(name).title for name in known_quantities(moves)}
+        with self.problems.at("quantities"):
+            chosen_quantities(options.get("quantities"), moves)
+        if options.keys() & {"interval", "window"}:
+            with self.problems.at("window" if "window" in options else "interval"):
+                window = options["window"].split(",") if "window" in options else None
+                lags_for(tracks, [(tracks, Assay())], options.get("interval"), window)
