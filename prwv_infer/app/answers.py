@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from prwv_infer.app import controls
-from prwv_infer.app.draft import TRACKS, new_folder
+from prwv_infer.app.draft import TRACKS, Draft, new_folder
 from prwv_infer.app.readings import SHEET
 from prwv_infer.errors import InputError
 from prwv_infer.files import read_json, write_bytes, write_json
@@ -138,19 +138,19 @@ class Answer:
         return sorted(map(cls, folders), key=lambda each: each.number)
 
     @classmethod
+    def to(cls, analysis: Path, draft: Draft) -> "Answer | None":
+        """That to the draft as it stands, if it has had one."""
+        number = draft.answered.get(controls.fingerprint(draft))
+        return next((each for each in cls.all_in(analysis) if each.number == number), None)
+
+    @classmethod
     def ask(cls, analysis: Path, files: Iterable[str], sheet: bytes, options: Mapping[str, Any]) -> "Answer":
-        """Start measuring, unless an earlier answer is to the very same question."""
-        words = [SHEET, *controls.words(options)]
-        with _STARTING:
-            for each in cls.all_in(analysis):
-                live = each.measure.state in (State.RUNNING, State.DONE)
-                if live and each.measure.words == words and (each.folder / SHEET).read_bytes() == sheet:
-                    return each
-            answer = cls(new_folder(analysis, "answer", numbered=True))
-            for name in set(files):
-                _copy_tracks(analysis / TRACKS / name, answer.folder / TRACKS / name)
-            write_bytes(sheet, answer.folder / SHEET)
-            answer.measure.start(words)
+        """Make its folder, and start measuring."""
+        answer = cls(new_folder(analysis, "answer", numbered=True))
+        for name in set(files):
+            _copy_tracks(analysis / TRACKS / name, answer.folder / TRACKS / name)
+        write_bytes(sheet, answer.folder / SHEET)
+        answer.measure.start([SHEET, *controls.words(options)])
         return answer
 
     def start_fits(self, options: Mapping[str, Any]) -> None:

@@ -77,10 +77,8 @@ def _meant(sample: sample_sheet.Sample, sheet: str, files: set[str]) -> str:
     known = {unicodedata.normalize("NFC", name): name for name in files}
     if (beside := posixpath.normpath(posixpath.join(posixpath.dirname(sheet), wanted))) in known:
         return known[beside]
-    if (
-        len(alike := [own for name, own in known.items() if posixpath.basename(name) == posixpath.basename(wanted)])
-        == 1
-    ):
+    alike = [own for name, own in known.items() if posixpath.basename(name) == posixpath.basename(wanted)]
+    if len(alike) == 1:
         return alike[0]
     raise InputError(
         f"{sample.where}: {sample.file} is not among the files here, and a sample sheet can use no others. "

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from prwv_infer.app.draft import Draft
 from prwv_infer.io.units import FRAME, MICRONS, PIXEL, SECONDS
+from prwv_infer.running.workers import digest
 
 FILES, EXPERIMENT, ANSWER = "files", "experiment", "answer"
 
@@ -100,6 +101,11 @@ def options(draft: Draft, *names: str) -> dict[str, Any]:
     """The values of those of these controls that are set."""
     values = {name: CONTROLS[name].value(draft.choices[name]) for name in names if draft.choices.get(name)}
     return {name: value for name, value in values.items() if value != "" and value is not False}
+
+
+def fingerprint(draft: Draft) -> str:
+    """It changes with any edit that bears on what is measured."""
+    return digest([vars(each) for each in draft.entries], options(draft, *on(FILES, EXPERIMENT)))
 
 
 def words(given: Mapping[str, Any]) -> Iterator[str]:

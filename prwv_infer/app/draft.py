@@ -50,6 +50,7 @@ class Draft:
         choices: What each control holds, by its name.
         sheets: The sample sheets that were brought, each with why it has not been applied, or else "".
         notices: What became of files that are no entries.
+        answered: The number of the answer to each state of the draft that has had one, by its fingerprint.
     """
 
     entries: list[Entry] = field(default_factory=list)
@@ -57,6 +58,7 @@ class Draft:
     choices: dict[str, list[str]] = field(default_factory=dict)
     sheets: dict[str, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    answered: dict[str, int] = field(default_factory=dict)
 
     def chosen(self, name: str) -> str:
         """What a control with one value holds."""

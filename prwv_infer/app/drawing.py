@@ -30,8 +30,8 @@ class Drawing(NamedTuple):
         def joined(rows: np.ndarray, joint: str) -> str:
             return "M" + joint.join(f"{x:.6g} {y:.6g}" for x, y in places[rows].tolist())
 
-        cells = _some(len(tracks), _MOST_PATHS)
-        paths = (joined(tracks.offsets[cell] + _some(tracks.lengths[cell], _MOST_POINTS), " ") for cell in cells)
+        cells, lengths = _some(len(tracks), _MOST_PATHS), tracks.lengths
+        paths = (joined(tracks.offsets[cell] + _some(int(lengths[cell]), _MOST_POINTS), " ") for cell in cells)
         starts = joined(tracks.offsets[_some(len(tracks), _MOST_STARTS)], "h0M") + "h0"
         return cls(tuple(map(float, box)), "".join(paths), starts, tracks.units.space)
 

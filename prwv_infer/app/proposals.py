@@ -14,7 +14,7 @@ _WORD = r"(?:[^\s_-]|(?<![^\s_])-(?=\w)|-(?![^\s_]))+"  # A hyphen parts words, 
 
 
 def proposed(files: Sequence[str], has_conditions: bool) -> dict[str, list[str]]:
-    """By header, a label for each path. If the files say their own conditions, what tells them apart is no condition."""
+    """By header, a label for each path. If the files have conditions of their own, their names give none."""
     names = ["/".join(map(stem, file.split("/"))) for file in files]
     for ending in (FIELD, LETTERED):
         dishes = without_fields(names, ending)

@@ -62,6 +62,7 @@ class Question:
     """The `sheet` and the `options` of a command, its `problems`, and the lists for the tracks if those can be read.
 
     Attributes:
+        cautions: Those of reading the files together, which stand beside no single file.
         reference: The condition that the others will be compared with.
         factors: Whether each column that a design can use holds numbers. `features` are those of single cells.
         quantities: The title of each that can lead.
@@ -71,6 +72,7 @@ class Question:
     options: dict[str, Any]
     problems: Problems
     tracks: Tracks | None = None
+    cautions: Sequence[str] = ()
     reference: str | None = None
     factors: Mapping[str, bool] = field(default_factory=dict)
     features: Sequence[str] = ()
@@ -86,6 +88,8 @@ class Question:
         with question.problems.at(TABLE):
             reading = {name: options[name] for name in options if name in _READING and name not in question.problems}
             tracks = readings.of_all(folder, sheet, reading)
+            told = tuple({caution for row in rows for caution in row.reading.cautions})
+            question.cautions = [each for each in tracks.source["cautions"] if not each.endswith(told)]
             question._offer_columns(tracks)
             question._compare(tracks)
             question._measure(tracks)

@@ -48,11 +48,6 @@ class Reading:
     labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
     drawing: Drawing | None = None
 
-    @property
-    def lacks_units(self) -> bool:
-        """Whether its results would not be in µm and min."""
-        return self.units != Units()
-
 
 def of_file(folder: Path, entry: Entry, options: Mapping[str, Any]) -> Reading:
     """An entry, read as its row of the sample sheet would be. The `options` fill that row's blanks."""

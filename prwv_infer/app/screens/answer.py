@@ -34,9 +34,9 @@ def _answer(number: int) -> Answer:
 
 @routes.get("")
 def latest() -> ResponseReturnValue:
-    """The last that was asked for."""
-    answers = Answer.all_in(g.folder)
-    return redirect(url_for(".screen", number=answers[-1].number) if answers else url_for("experiment.screen"))
+    """That to the experiment as it stands, or else the last that was asked for."""
+    answer = Answer.to(g.folder, load(g.folder)) or next(reversed(Answer.all_in(g.folder)), None)
+    return redirect(url_for(".screen", number=answer.number) if answer else url_for("experiment.screen"))
 
 
 @routes.get("/<int:number>")
@@ -44,7 +44,9 @@ def screen(number: int) -> ResponseReturnValue:
     """What the command has printed so far, and then its report."""
     lists = {"terms": {name: f"{name}: {each.words}" for name, each in TERMS.items()}, "corrections": CORRECTIONS}
     shown = {"answer": _answer(number), "answers": Answer.all_in(g.folder), "State": State}
-    return render_template("answer.html", draft=load(g.folder), problems={}, **shown, **lists)
+    current = Answer.to(g.folder, draft := load(g.folder))
+    outdated = current is None or current.number != number
+    return render_template("answer.html", draft=draft, problems={}, outdated=outdated, **shown, **lists)
 
 
 @routes.post("/<int:number>")

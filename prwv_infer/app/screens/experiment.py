@@ -73,5 +73,8 @@ def _answer_to(draft: Draft) -> str:
         return url_for("files.screen", _anchor="unsettled")
     if (question := Question.of(g.folder, draft, rows)).problems:
         return url_for(".screen", _anchor="unsettled")
-    answer = Answer.ask(g.folder, (x.entry.file for x in rows if x.entry.used), question.sheet, question.options)
+    with editing(g.folder) as latest:  # Nothing else edits meanwhile, so a double click asks once.
+        files = (row.entry.file for row in rows if row.entry.used)
+        answer = Answer.to(g.folder, latest) or Answer.ask(g.folder, files, question.sheet, question.options)
+        latest.answered[controls.fingerprint(draft)] = answer.number
     return url_for("answer.screen", number=answer.number)

@@ -14,10 +14,15 @@ from prwv_infer.io.tables import ROLES
 from prwv_infer.io.values import looks_numeric
 from prwv_infer.io.variables import TOWARDS
 from prwv_infer.statistics.targets import parse_target
+from prwv_infer.tracks import Units
 
 routes = Blueprint("files", __name__, url_prefix=f"{ANALYSIS}/files")
 UNCALIBRATED = "uncalibrated"  # The choice to do without the units that the files lack.
 _OWN = (*readings.CALIBRATION, TOWARDS)
+_LACKING = (  # In the order of `Units`.
+    "The positions are not yet in µm: give --pixel-size, or --space-unit if they are calibrated already.",
+    "The times are not yet in minutes: give --dt, or --time-unit if they are not frames.",
+)
 _TOO_LARGE = (
     f"it is larger than the limit of {MAX_BYTES / 1e9:g} GB. "
     "Export only the track, time and position columns, or one file per movie."
@@ -35,8 +40,9 @@ def standing(draft: Draft) -> tuple[list[Row], Problems]:
         problems["files"] = "There is no file to analyse yet. Add the tables that your tracking program exported."
     elif any(each.problem for each in used):
         problems["files"] = "Not every file can be read. Put right or leave out those that are marked."
-    if any(each.lacks_units for each in used) and not draft.chosen(UNCALIBRATED):
-        problems[UNCALIBRATED] = "Units are missing, and they are never guessed. Take them from the microscope."
+    lacking = [text for at, text in enumerate(_LACKING) if any(each.units[at] != Units()[at] for each in used)]
+    if lacking and not draft.chosen(UNCALIBRATED):
+        problems[UNCALIBRATED] = " ".join([*lacking, "Units are never guessed, so take them from the microscope."])
     return rows, problems
 
 
