@@ -4,7 +4,7 @@ import posixpath
 import unicodedata
 from pathlib import Path
 
-from prwv_infer.app import readings
+from prwv_infer.app import controls, readings
 from prwv_infer.app.draft import TRACKS, Draft, Entry
 from prwv_infer.errors import InputError
 from prwv_infer.io import sample_sheet
@@ -21,10 +21,10 @@ def take_in(folder: Path, draft: Draft) -> None:
     if not (new := [name for path in sorted(found) if (name := path.relative_to(home).as_posix()) not in known]):
         return
     for name in new:
-        if readings.sample_grid(folder, name):
+        if readings.is_sample_sheet(folder, name):
             draft.sheets[name] = "It has not been read yet."
             continue
-        whole = readings.of_file(folder, Entry(0, name), {})
+        whole = readings.of_file(folder, Entry(0, name), controls.options(draft, *readings.CALIBRATION))
         for sheet in whole.sheets if whole.sheets[1:] else [""]:
             draft.entries.append(Entry(len(draft.entries), name, sheet))
         for caution in whole.cautions if whole.sheets[1:] else ():  # Such as of sheets that hold no tracks.
@@ -50,12 +50,11 @@ def _mention_others(home: Path, found: set[Path], draft: Draft) -> None:
 
 def _apply(folder: Path, name: str, draft: Draft) -> None:
     """Its paths are only compared with the names of the entries, and never opened."""
-    grid = readings.sample_grid(folder, name)
-    assert grid is not None
+    grid = next(filter(sample_sheet.is_one, readings.grids(folder, name).values()))
     samples = list(sample_sheet.samples(grid, Calibration()))
     files = [_meant(sample, name, {each.file for each in draft.entries}) for sample in samples]
-    for entry in (each for each in draft.entries if each.file in files):
-        entry.used = False
+    for entry in (each for each in draft.entries if each.file in files or not each.cells):
+        entry.used = False  # Unless this sheet lists it, or another has.
     for sample, file in zip(samples, files, strict=True):
         own = [each for each in draft.entries if each.file == file]
         if sample.sheets and not (own := [each for each in own if each.sheet in sample.sheets]):
@@ -66,9 +65,6 @@ def _apply(folder: Path, name: str, draft: Draft) -> None:
             entry.used, entry.columns = True, sample.columns
             entry.cells = dict.fromkeys(draft.headers, "") | cells
         draft.headers += [header for header in cells if header not in draft.headers]
-    listed = {header for each in draft.entries for header in each.cells}
-    for entry in (each for each in draft.entries if each.file not in files and not listed & each.cells.keys()):
-        entry.used = False
 
 
 def _meant(sample: sample_sheet.Sample, sheet: str, files: set[str]) -> str:

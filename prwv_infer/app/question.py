@@ -1,8 +1,7 @@
 """The choices about an experiment, held against its tracks: what the lists offer, and what the library refuses."""
 
 import inspect
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,10 @@ import pandas as pd
 
 from prwv_infer.app import controls, readings
 from prwv_infer.app.draft import Draft
+from prwv_infer.app.faults import Problems
 from prwv_infer.app.table import Row, sheet_of
 from prwv_infer.designs.amounts import amounts, plain_numbers
 from prwv_infer.designs.question import asked
-from prwv_infer.errors import InputError
 from prwv_infer.io import read_tracks
 from prwv_infer.io.calibration import Calibration
 from prwv_infer.io.filters import Filters
@@ -31,18 +30,6 @@ from prwv_infer.tracks import Tracks
 
 TABLE = "table"  # Where a problem of reading all the files together is shown.
 _READING = set(inspect.signature(read_tracks).parameters)
-
-
-class Problems(dict[str, str]):
-    """The library's messages, by the control that each belongs beside."""
-
-    @contextmanager
-    def at(self, name: str) -> Iterator[None]:
-        """Keep what the block is refused with."""
-        try:
-            yield
-        except InputError as error:
-            self[name] = str(error)
 
 
 def unreadable(options: Mapping[str, Any]) -> Problems:
@@ -128,7 +115,9 @@ class Question:
         with self.problems.at("towards"):
             self.targets = space.targets(self.tracks, options.get("towards"))
         with self.problems.at("phases"):
-            Schedule.of(tracks, options.get("phases"))
+            if schedule := Schedule.of(self.tracks, options.get("phases")):
+                for phase in range(len(schedule.names)):
+                    schedule.cut(self.tracks, phase)
         moves = Moves(tracks.select(0), tracks.interval, 1, Assay(stimulus, self.targets))
         self.quantities = {name: defined(name).title for name in known_quantities(moves)}
         with self.problems.at("quantities"):

@@ -10,8 +10,9 @@ from typing import Any
 
 from prwv_infer.app.draft import TRACKS, Entry
 from prwv_infer.app.drawing import Drawing
+from prwv_infer.app.faults import message_of
 from prwv_infer.errors import InputError
-from prwv_infer.files import complaint, write_bytes
+from prwv_infer.files import write_bytes
 from prwv_infer.io import plates, read_tracks, sample_sheet
 from prwv_infer.io.assembly import assemble
 from prwv_infer.io.calibration import Calibration
@@ -23,6 +24,7 @@ from prwv_infer.tracks import GROUPS, Tracks, Units
 
 CALIBRATION = tuple(vars(Calibration()))
 SHEET = "samples.csv"
+_FIRST_ROWS = 12
 _READING = threading.Lock()  # A second request waits for the first one's tracks, and does not read them again.
 type Pairs = tuple[tuple[str, Any], ...]
 
@@ -63,10 +65,10 @@ def _of_file(folder: Path, file: str, sheet: str, columns: Pairs, given: Pairs) 
         source = _source(folder, file, sheet, Calibration().updated(**dict(given)), dict(columns))
         # Unlike `read_tracks`, this never follows a sample sheet, which could name any file on the computer.
         tracks = assemble(open_source(source, log, follow=False), Filters(), log)
-    except (InputError, MemoryError) as error:
+    except Exception as error:
         if suggestion := getattr(error, "suggestion", None):
             return Reading(f"{file}: {suggestion.reason}", suggestion.columns)
-        return Reading(complaint(error) or "")
+        return Reading(message_of(error))
     files, cautions = tracks.source["files"], tracks.source["cautions"]
     labels = {name: tracks.labels.get(name) for name in GROUPS} | {"well": plates.wells(tracks.variables)}
     return Reading(
@@ -86,23 +88,30 @@ def _source(folder: Path, file: str, sheet: str, calibration: Calibration, colum
     return Source(file, folder / TRACKS / file, calibration, columns, [sheet] if sheet else [])
 
 
-def _grids(folder: Path, file: str, sheet: str = "") -> list[Grid]:
-    """None if it is no table. If it is damaged, reading it will say so."""
-    with suppress(InputError, MemoryError):
-        found = contents_of(_source(folder, file, sheet, Calibration(), {}))
-        return [content for _, content in found if isinstance(content, Grid)]
-    return []
-
-
-def sample_grid(folder: Path, file: str) -> Grid | None:
-    """The cells of a file, if it is a sample sheet."""
-    return next(filter(sample_sheet.is_one, _grids(folder, file)), None)
+def grids(folder: Path, file: str) -> dict[str, Grid]:
+    """The cells of a file, by sheet. One that is damaged has none, and reading it will say why."""
+    with suppress(Exception):
+        found = contents_of(_source(folder, file, "", Calibration(), {}))
+        return {sheet or "": content for sheet, content in found if isinstance(content, Grid)}
+    return {}
 
 
 @lru_cache(2000)
-def first_rows(folder: Path, file: str, sheet: str) -> list[list[str]]:
-    """The top of a table, with rows of equal length."""
-    rows = [row for grid in _grids(folder, file, sheet)[:1] for row in grid.head if any(row)][:12]
+def _glance(folder: Path, file: str) -> tuple[bool, dict[str, list[list[str]]]]:
+    found = grids(folder, file)
+    tops = {sheet: [row for row in grid.head if any(row)][:_FIRST_ROWS] for sheet, grid in found.items()}
+    return any(map(sample_sheet.is_one, found.values())), tops
+
+
+def is_sample_sheet(folder: Path, file: str) -> bool:
+    """Whether a file lists other files."""
+    return _glance(folder, file)[0]
+
+
+def first_rows(folder: Path, entry: Entry) -> list[list[str]]:
+    """The top of its table, with rows of equal length."""
+    tops = _glance(folder, entry.file)[1]
+    rows = tops.get(entry.sheet) or next(iter(tops.values()), [])
     width = max(map(len, rows), default=0)
     return [[*row, *[""] * (width - len(row))] for row in rows]
 

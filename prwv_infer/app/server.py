@@ -40,13 +40,9 @@ class Server:
         self._site = site(self.folder)
 
     def serve(self) -> None:
-        """Answer requests until Ctrl-C, or until another thread calls `stop`."""
+        """Answer requests until Ctrl-C."""
         warnings.simplefilter("ignore", PrwvWarning)  # They are among the notes, which the page shows.
         self._server.serve_forever()
-
-    def stop(self) -> None:
-        """End `serve`."""
-        self._server.shutdown()
 
     def __enter__(self) -> Self:
         return self

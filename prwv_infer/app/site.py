@@ -10,8 +10,9 @@ from werkzeug.exceptions import HTTPException
 
 from prwv_infer import words
 from prwv_infer.app import controls, links
+from prwv_infer.app.faults import message_of
 from prwv_infer.app.screens import answer, experiment, files, home
-from prwv_infer.files import complaint
+from prwv_infer.errors import InputError
 from prwv_infer.io.decoding import MAX_BYTES
 from prwv_infer.io.points import count, listing
 
@@ -35,7 +36,7 @@ def site(folder: Path) -> Flask:
     app.url_value_preprocessor(home.find_analysis)
     app.url_defaults(home.name_analysis)
     app.after_request(_with_headers)
-    app.register_error_handler(Exception, partial(_trouble, app))
+    app.register_error_handler(Exception, _trouble)
     return app
 
 
@@ -49,12 +50,10 @@ def _with_headers(response: Response) -> Response:
     return response
 
 
-def _trouble(app: Flask, error: Exception) -> tuple[str, int]:
+def _trouble(error: Exception) -> tuple[str, int]:
     if isinstance(error, HTTPException):
-        message, status = "There is no such page. The analysis may have been moved or deleted.", error.code or 404
-    elif (message := complaint(error) or "") != "":
-        status = 400
+        missing = "There is no such page. The analysis may have been moved or deleted."
+        message, status = missing if error.code == 404 else str(error.description), error.code or 400
     else:
-        app.logger.error("The page met a fault.", exc_info=error)
-        message, status = "prwv met a fault of its own, and printed the details where it was started.", 500
+        message, status = message_of(error), 400 if isinstance(error, InputError) else 500
     return render_template("trouble.html", message=message), status

@@ -14,7 +14,7 @@ from prwv_infer.app.readings import Reading
 from prwv_infer.errors import InputError
 from prwv_infer.files import as_csv
 from prwv_infer.io.sample_sheet import roles_text
-from prwv_infer.io.sources import stem
+from prwv_infer.io.sources import is_unnamed
 from prwv_infer.io.values import in_natural_order
 from prwv_infer.io.variables import PHASES, TOWARDS
 
@@ -34,7 +34,7 @@ def rows_of(folder: Path, draft: Draft) -> list[Row]:
     entries = sorted(draft.entries, key=lambda each: place[each.number])
     rows = [Row(each, readings.of_file(folder, each, options), {}) for each in entries]
     used = [row for row in rows if row.entry.used]
-    names = [f"{stem(x.entry.file)}/{x.entry.sheet}" if x.entry.sheet else x.entry.file for x in used]
+    names = [f"{x.file}/{x.sheet}" if x.sheet and not is_unnamed(x.sheet) else x.file for x in entries if x.used]
     guesses = proposed(names, any("condition" in row.reading.labels for row in used))
     for header in draft.headers:
         own = [row.reading.labels.get(header, ()) for row in used]

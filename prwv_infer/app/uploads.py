@@ -28,17 +28,18 @@ def store(folder: Path, name: str, content: IO[bytes]) -> str:
                 target, arrived = _within(folder / TRACKS, name), Path(scratch, "file")
                 _copy(content, arrived)
                 if target.suffix.lower() == ".zip":
-                    target, arrived = _within(folder / TRACKS, name[:-4]), _unpacked(arrived, Path(scratch, "folder"))
+                    target = _within(folder / TRACKS, name[:-4])
+                    arrived = _unpacked(arrived, Path(scratch, "unpacked", target.name))
                 return _place(arrived, target, name)
         except OSError as error:
             raise unwritable("it", error) from error
 
 
 def _within(folder: Path, name: str) -> Path:
-    parts = [part.strip() for part in re.split(r"[/\\]", name.rstrip("/\\")) if part != "."]
+    parts = [part.strip() for part in re.split(r"[/\\]", re.sub(r"[\0-\x1f]", " ", name)) if part != "."]
     leaves = not parts or any(not part.strip(". ") or re.match(r"\w:", part) for part in parts)
-    if leaves or not name.isprintable() or not folder.joinpath(*parts).resolve().is_relative_to(folder.resolve()):
-        raise InputError(f"the name {name!r} is no plain name within a folder, so nothing of it was kept. Rename it.")
+    if leaves or not folder.joinpath(*parts).resolve().is_relative_to(folder.resolve()):
+        raise InputError(f'the name "{name}" could lead outside its folder, so nothing was kept. Rename it.')
     return folder.joinpath(*parts)
 
 
@@ -51,7 +52,7 @@ def _copy(content: IO[bytes], path: Path) -> None:
 def _unpacked(path: Path, folder: Path) -> Path:
     """Each member becomes a plain file, so that a link in the archive leads nowhere."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with _opened(path) as archive:
             members = [each for each in archive.infolist() if not each.is_dir()]
             if not 0 < len(members) <= MOST_MEMBERS:
                 raise InputError(f"it holds {len(members):,} files. Bring an archive of 1 to {MOST_MEMBERS:,}.")
@@ -59,11 +60,19 @@ def _unpacked(path: Path, folder: Path) -> Path:
             for member, target in [(each, _within(folder, each.filename)) for each in members]:
                 with archive.open(member) as content:
                     _copy(content, target)
-    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, UnicodeError) as error:
         raise InputError("it is damaged or has a password. Unpack it yourself, and drop the files.") from error
-    inner = [each for each in folder.iterdir() if each.name[0] not in "._"]
+    inner = [each for each in folder.iterdir() if not each.name.startswith((".", "__MACOSX"))]
     # An archive of a folder mostly has that folder's name, which need not stand twice.
-    return inner[0] if len(inner) == 1 and inner[0].is_dir() else folder
+    return inner[0] if inner == [folder / folder.name] else folder
+
+
+def _opened(path: Path) -> zipfile.ZipFile:
+    """A Mac writes names in UTF-8 without saying so."""
+    try:
+        return zipfile.ZipFile(path, metadata_encoding="utf-8")
+    except UnicodeDecodeError:
+        return zipfile.ZipFile(path)
 
 
 def _place(arrived: Path, target: Path, name: str) -> str:

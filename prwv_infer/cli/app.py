@@ -30,8 +30,8 @@ def run(args: argparse.Namespace) -> int:
 
     from prwv_infer.app.server import Server
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that its runs end with it.
     with suppress(KeyboardInterrupt), Server(Path(_FOLDER), args.port) as server:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that its runs end with it.
         print(f"The page is at {server.address}")
         print(
             f"Analyses are kept in {server.folder}. Leave this open while you work, and end it with Ctrl-C.", flush=True

@@ -212,11 +212,14 @@ def open_source(source: Source, log: Log, *, follow: bool = True) -> Iterator[Pa
         raise next(iter(skipped.values()))
     if skipped:
         log.caution(f"Left out {count(len(skipped), 'sheet')} in {source.name} with no tracks: {listing(skipped)}.")
-    # Names such as "Sheet2" say nothing about the experiment.
-    default = r"(sheet|tabelle|feuille?|hoja|foglio|blad|planilha|лист) ?\d+"
-    named = len(parts) > 1 and not all(re.fullmatch(default, str(part.sheet), re.I) for part, _ in parts)
+    named = len(parts) > 1 and not all(is_unnamed(str(part.sheet)) for part, _ in parts)
     for part, points in parts:
         yield replace(part, implied={"condition": str(part.sheet), **part.implied}) if named else part, points
+
+
+def is_unnamed(sheet: str) -> bool:
+    """Whether a sheet has a name such as "Sheet2", which says nothing about the experiment."""
+    return bool(re.fullmatch(r"(sheet|tabelle|feuille?|hoja|foglio|blad|planilha|лист) ?\d+", sheet, re.I))
 
 
 def _advice(part: Source, columns: Overrides) -> str | None:

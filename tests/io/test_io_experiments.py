@@ -77,6 +77,18 @@ def test_sample_sheet_calibrates_each_movie(tmp_path):
         quietly("run/samples.csv")
 
 
+def test_sample_sheet_gives_one_file_its_columns_and_takes_the_guard_off_a_label(tmp_path):
+    save(tmp_path, "a.csv")
+    (table := pd.read_csv("a.csv")).iloc[:, ::-1].to_csv("b.csv", index=False, header=False)
+    sheet = "file,condition,column roles\na.csv,'+FGF,\nb.csv,'-FGF,{}\n"
+    (tmp_path / "samples.csv").write_text(sheet.format("track=4 frame=3 x=2 y=1 z="))
+    for condition in ("+FGF", "-FGF"):
+        np.testing.assert_allclose(quietly("samples.csv").select(condition=condition).positions, table[["x", "y"]])
+    (tmp_path / "samples.csv").write_text(sheet.format("cell=4"))
+    with pytest.raises(InputError, match=r"line 3: the column roles are .* Give column numbers"):
+        quietly("samples.csv")
+
+
 @pytest.mark.parametrize(
     ("rows", "message"),
     [

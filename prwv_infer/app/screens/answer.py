@@ -19,8 +19,10 @@ from flask.typing import ResponseReturnValue
 from prwv_infer.analysis.models import CORRECTIONS
 from prwv_infer.app import controls, links
 from prwv_infer.app.answers import Answer, State
-from prwv_infer.app.draft import editing, load
+from prwv_infer.app.draft import Draft, editing, load
+from prwv_infer.app.faults import Problems
 from prwv_infer.app.screens.home import ANALYSIS, keep_choices, place_of
+from prwv_infer.errors import require_count
 from prwv_infer.model import TERMS
 
 routes = Blueprint("answer", __name__, url_prefix=f"{ANALYSIS}/answers")
@@ -30,6 +32,14 @@ _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; 
 def _answer(number: int) -> Answer:
     g.answer = number
     return next((each for each in Answer.all_in(g.folder) if each.number == number), None) or abort(404)
+
+
+def _problems(draft: Draft) -> Problems:
+    """The command's own parser would answer these in the terminal's terms."""
+    problems = Problems()
+    with problems.at("draws"):
+        require_count("--draws", controls.options(draft, "draws").get("draws", 1))
+    return problems
 
 
 @routes.get("")
@@ -46,7 +56,7 @@ def screen(number: int) -> ResponseReturnValue:
     shown = {"answer": _answer(number), "answers": Answer.all_in(g.folder), "State": State}
     current = Answer.to(g.folder, draft := load(g.folder))
     outdated = current is None or current.number != number
-    return render_template("answer.html", draft=draft, problems={}, outdated=outdated, **shown, **lists)
+    return render_template("answer.html", draft=draft, problems=_problems(draft), outdated=outdated, **shown, **lists)
 
 
 @routes.post("/<int:number>")
@@ -55,7 +65,7 @@ def act(number: int) -> ResponseReturnValue:
     answer, action, names = _answer(number), request.form.get("action"), controls.on(controls.ANSWER)
     with editing(g.folder) as draft:
         keep_choices(draft, *names)
-    if action == "fit" and answer.measure.state == State.DONE:
+    if action == "fit" and answer.measure.state == State.DONE and not _problems(draft):
         answer.start_fits(controls.options(draft, *names))
     elif action == "measure" and answer.measure.state not in (State.WAITING, State.DONE):
         answer.measure.start(answer.measure.words)

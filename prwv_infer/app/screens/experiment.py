@@ -31,6 +31,7 @@ def screen() -> ResponseReturnValue:
     with question.problems.at(_NEW):
         table.new_header(draft, draft.chosen(_NEW))
     shown = {} if question.tracks is None else _of_tracks(question.tracks, draft.chosen(_MOVIE))
+    draft.choices[_MOVIE] = [shown.get("movie", "")]  # A movie's name changes with its labels.
     return render_template(
         "experiment.html", draft=draft, rows=rows, question=question, problems=question.problems, **shown
     )

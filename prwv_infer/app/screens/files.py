@@ -5,7 +5,8 @@ from flask.typing import ResponseReturnValue
 
 from prwv_infer.app import arrivals, controls, readings, uploads
 from prwv_infer.app.draft import Draft, Entry, editing, load
-from prwv_infer.app.question import Problems, unreadable
+from prwv_infer.app.faults import Problems
+from prwv_infer.app.question import unreadable
 from prwv_infer.app.screens.home import ANALYSIS, keep_choices
 from prwv_infer.app.table import Row, rows_of
 from prwv_infer.errors import InputError
@@ -97,7 +98,7 @@ def one(number: int) -> ResponseReturnValue:
     with problems.at(TOWARDS):
         target = parse_target(own[TOWARDS], 3) if TOWARDS in own else None
     reading = readings.of_file(g.folder, entry, controls.options(draft, *readings.CALIBRATION))
-    top = readings.first_rows(g.folder, entry.file, entry.sheet)
+    top = readings.first_rows(g.folder, entry)
     shown = {"entry": entry, "reading": reading, "top": top, "target": target, "alike": len(_alike(draft, entry)) - 1}
     fields = Draft(choices={name: [text] for name, text in own.items()})
     return render_template("file.html", draft=fields, problems=problems, roles=ROLES, header=_header(top), **shown)
@@ -136,5 +137,5 @@ def _header(top: list[list[str]]) -> list[str]:
 
 def _alike(draft: Draft, entry: Entry) -> list[Entry]:
     """The entries with the same header, or with as many columns and none."""
-    headers = [_header(readings.first_rows(g.folder, each.file, each.sheet)) for each in draft.entries]
+    headers = [_header(readings.first_rows(g.folder, each)) for each in draft.entries]
     return [each for each in draft.entries if headers[each.number] == headers[entry.number]]
