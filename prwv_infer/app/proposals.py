@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from prwv_infer.io.plates import FIELD, LETTERED, without_fields
+from prwv_infer.io.plates import LETTERED, without_fields
 from prwv_infer.io.sources import stem
 
 _APART = r"(?<![^\W_])(?:{})(?![^\W_])"
@@ -17,9 +17,9 @@ _WORD = r"(?:[^\s_-]|(?<![^\s_])-(?=\w)|-(?![^\s_]))+"  # A hyphen parts words, 
 def proposed(files: Sequence[str], has_conditions: bool) -> dict[str, list[str]]:
     """By header, a label for each path. If the files have conditions of their own, their names give none."""
     names = ["/".join(map(stem, file.split("/"))) for file in files]
-    for ending in (FIELD, LETTERED):
-        dishes = without_fields(names, ending)
-        names = [dishes.get(name, name) for name in names]
+    dishes, lettered = without_fields(names), without_fields(names, LETTERED)
+    dishes = lettered if lettered.keys() == set(names) else dishes  # Among other wells, F02 is no field.
+    names = [dishes.get(name, name) for name in names]
     names, dates = _taken(names, _DATE)
     names, first = _taken(names, _REPLICATE)
     names, second = _taken(names, _REPLICATE)

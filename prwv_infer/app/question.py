@@ -46,7 +46,7 @@ def unreadable(options: Mapping[str, Any]) -> Problems:
 
 @dataclass
 class Question:
-    """The `sheet` and the `options` of a command, its `problems`, and the lists for the tracks if those can be read.
+    """The `options` of a command, their `problems`, and the lists for the tracks if those can be read.
 
     Attributes:
         cautions: Those of reading the files together, which stand beside no single file.
@@ -55,7 +55,6 @@ class Question:
         quantities: The title of each that can lead.
     """
 
-    sheet: bytes
     options: dict[str, Any]
     problems: Problems
     tracks: Tracks | None = None
@@ -70,8 +69,8 @@ class Question:
     @classmethod
     def of(cls, folder: Path, draft: Draft, rows: Sequence[Row]) -> "Question":
         """Nothing is measured."""
-        sheet, options = sheet_of(rows, controls.options(draft, *controls.on(controls.FILES, controls.EXPERIMENT)))
-        question = cls(sheet, options, unreadable(options))
+        sheet, options = sheet_of(rows, draft)
+        question = cls(options, unreadable(options))
         with question.problems.at(TABLE):
             reading = {name: options[name] for name in options if name in _READING and name not in question.problems}
             tracks = readings.of_all(folder, sheet, reading)

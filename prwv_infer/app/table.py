@@ -1,6 +1,6 @@
 """The table that describes the files, and the sample sheet that it stands for."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -62,7 +62,7 @@ def remove_column(draft: Draft, header: str) -> None:
         entry.cells.pop(header, None)
 
 
-def sheet_of(rows: Sequence[Row], options: Mapping[str, Any]) -> tuple[bytes, dict[str, Any]]:
+def sheet_of(rows: Sequence[Row], draft: Draft) -> tuple[bytes, dict[str, Any]]:
     """The sample sheet of the rows that are used, and the options that are left for the command.
 
     A target or phases for all files would overrule those of single files, so they fill the blank cells instead.
@@ -72,7 +72,8 @@ def sheet_of(rows: Sequence[Row], options: Mapping[str, Any]) -> tuple[bytes, di
         for entry, _, cells in rows
         if entry.used
     ]
-    table, left = pd.DataFrame(records).fillna(""), dict(options)
+    table = pd.DataFrame(records).fillna("")
+    left = controls.options(draft, *controls.on(controls.FILES, controls.EXPERIMENT))
     # The reader knows a sample sheet by a second column, so that of conditions stays even if it is blank.
     table = table.assign(condition=table.get("condition", ""))
     table = table.loc[:, (table != "").any() | (table.columns == "condition")]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import zip_longest
 
 from prwv_infer.errors import InputError
@@ -200,10 +200,12 @@ def _could_be_header(row: Sequence[str]) -> bool:
     if (numbers := _numbers_in(row)) < 2:
         return sum(map(bool, row)) - numbers > 1
     # Columns may be named by numbers, such as wavelengths.
-    return (
-        numbers <= len(row) - 3
-        and len(TIDY.candidates([parse_header(cell)[0] for cell in row if not looks_numeric(cell)])) > 2
-    )
+    return numbers <= len(row) - 3 and _names_roles(tuple(cell for cell in row if not looks_numeric(cell)))
+
+
+@lru_cache(maxsize=256)  # The rows of a table repeat their labels.
+def _names_roles(cells: tuple[str, ...]) -> bool:
+    return len(TIDY.candidates([parse_header(cell)[0] for cell in cells])) > 2
 
 
 def _fullness(plan: Plan) -> tuple[int, int]:

@@ -198,6 +198,7 @@ def test_the_example_can_be_described_from_the_keyboard(page):
     assert column(page, "age") == ["20", "40", "60"] * 2
     expect(page.locator("#unsettled")).to_be_focused()
     expect(page.locator("#unsettled")).to_contain_text("“Phases”")
+    assert not list(folder_of(page).glob("answer-*"))
 
 
 def test_cells_are_pasted_and_a_line_is_marked_where_it_was_clicked(page):

@@ -28,6 +28,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::prwv_infer.PrwvWarning")
         ("all/ctrl/a all/ctrl/b all/drug/c", "ctrl ctrl drug", "a b c", ""),
         ("WT_rep1_pos1_spots WT_rep1_pos2_spots KO_rep2_pos1_spots", "WT WT KO", "rep1 rep1 rep2", ""),
         ("plate1_A01 plate1_B02 plate2_A01", "", "plate1 plate1 plate2", "A01 B02 A01"),
+        ("20240301_F02 20240301_F03 20240302_G02", "", "20240301 20240301 20240302", "F02 F03 G02"),
+        ("a_B02_s1 a_B02_s2 b_C02_s1", "a a b", "", "B02 B02 C02"),
         ("a_day1_dish1 a_day1_dish2 b_day2_dish1", "a a b", "day1 day1 day2", "dish1 dish2 dish1"),
         ("FGF+_D1 FGF-_D1 FGF-_D2", "FGF+ FGF- FGF-", "D1 D1 D2", ""),
         ("2024-03-01-ctrl 2024-03-08-drug", "ctrl drug", "2024-03-01 2024-03-08", ""),
