@@ -153,11 +153,6 @@ class Answer:
         answer.measure.start([SHEET, *controls.words(options)])
         return answer
 
-    def discard(self) -> None:
-        """Take back one that has only just been asked for."""
-        self.measure.cancel()
-        shutil.rmtree(self.folder, ignore_errors=True)
-
     def start_fits(self, options: Mapping[str, Any]) -> None:
         """The second step."""
         self.fit.start([*self.measure.words, *controls.words({**options, "seed": _SEED})])

@@ -1,9 +1,10 @@
-"""What the reader makes of each file and of all together. A stored file never changes, so each is read once."""
+"""What the reader makes of each file and of all together. The page only shows this: the command reads anew."""
 
 import threading
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,14 @@ from typing import Any
 from prwv_infer.app.draft import TRACKS, Entry
 from prwv_infer.app.drawing import Drawing
 from prwv_infer.app.faults import message_of
-from prwv_infer.errors import InputError
-from prwv_infer.files import write_bytes
-from prwv_infer.io import plates, read_tracks, sample_sheet
+from prwv_infer.io import plates, sample_sheet
 from prwv_infer.io.assembly import assemble
 from prwv_infer.io.calibration import Calibration
+from prwv_infer.io.decoding import to_utf8
 from prwv_infer.io.filters import Filters
-from prwv_infer.io.grids import Grid
+from prwv_infer.io.grids import Grid, TextGrid
 from prwv_infer.io.points import Log
-from prwv_infer.io.sources import Source, contents_of, open_source
+from prwv_infer.io.sources import Part, Source, about, contents_of, open_source
 from prwv_infer.tracks import GROUPS, Tracks, Units
 
 CALIBRATION = tuple(vars(Calibration()))
@@ -62,9 +62,8 @@ def of_file(folder: Path, entry: Entry, options: Mapping[str, Any]) -> Reading:
 def _of_file(folder: Path, file: str, sheet: str, columns: Pairs, given: Pairs) -> Reading:
     log = Log()
     try:
-        source = _source(folder, file, sheet, Calibration().updated(**dict(given)), dict(columns))
-        # Unlike `read_tracks`, this never follows a sample sheet, which could name any file on the computer.
-        tracks = assemble(open_source(source, log, follow=False), Filters(), log)
+        parts = _parts(folder, file, sheet, columns, log, calibration=Calibration().updated(**dict(given)))
+        tracks = assemble(parts, Filters(), log)
     except Exception as error:
         if suggestion := getattr(error, "suggestion", None):
             return Reading(f"{file}: {suggestion.reason}", suggestion.columns)
@@ -84,14 +83,27 @@ def _of_file(folder: Path, file: str, sheet: str, columns: Pairs, given: Pairs) 
     )
 
 
-def _source(folder: Path, file: str, sheet: str, calibration: Calibration, columns: Mapping[str, Any]) -> Source:
-    return Source(file, folder / TRACKS / file, calibration, columns, [sheet] if sheet else [])
+@lru_cache(1)  # Only those of the analysis in hand stay in memory.
+def _opened(folder: Path) -> dict[tuple[str, str, Pairs], tuple[list[Part], Log]]:
+    return {}
+
+
+def _parts(folder: Path, file: str, sheet: str, columns: Pairs, log: Log, **described: Any) -> list[Part]:
+    """A file's points, which do not depend on how it is `described`. So an edit need not parse every file again."""
+    kept, key = _opened(folder), (file, sheet, columns)
+    if key not in kept:
+        source = Source(file, folder / TRACKS / file, Calibration(), dict(columns), [sheet] if sheet else [])
+        # Unlike `read_tracks`, this never follows a sample sheet, which could name any file on the computer.
+        kept[key] = list(open_source(source, own := Log(), follow=False)), own
+    parts, own = kept[key]
+    log.update(own)
+    return [(replace(source, **described), deepcopy(points)) for source, points in parts]
 
 
 def grids(folder: Path, file: str) -> dict[str, Grid]:
     """The cells of a file, by sheet. One that is damaged has none, and reading it will say why."""
     with suppress(Exception):
-        found = contents_of(_source(folder, file, "", Calibration(), {}))
+        found = contents_of(Source(file, folder / TRACKS / file, Calibration(), {}, []))
         return {sheet or "": content for sheet, content in found if isinstance(content, Grid)}
     return {}
 
@@ -124,8 +136,13 @@ def of_all(folder: Path, sheet: bytes, options: Mapping[str, Any]) -> Tracks:
 
 @lru_cache(1)
 def _of_all(folder: Path, sheet: bytes, options: Pairs) -> Tracks:
-    write_bytes(sheet, path := folder / SHEET)
-    try:
-        return read_tracks(path, **dict(options))
-    except InputError as error:
-        raise InputError(str(error).replace(str(path), SHEET)) from None
+    given, log, parts = dict(options), Log(), []
+    calibration = Calibration().updated(**{name: given.pop(name, None) for name in CALIBRATION})
+    with about(SHEET):
+        rows = list(sample_sheet.samples(TextGrid(to_utf8(sheet)[0]), calibration))
+    for row in rows:
+        file, columns = row.file.removeprefix(f"{TRACKS}/"), tuple(row.columns.items())
+        described = {"calibration": row.calibration, "stated": row.labels, "variables": row.variables}
+        parts += _parts(folder, file, "".join(row.sheets), columns, log, **described)
+    dims = given.pop("dims", None)
+    return assemble(parts, Filters(**given), log, dims)

@@ -89,7 +89,11 @@ def question(folder, **choices):
     with draft.editing(folder) as own:
         arrivals.take_in(folder, own)
         own.choices |= choices
-    return Question.of(folder, own, table.rows_of(folder, own))
+    found = Question.of(folder, own, rows := table.rows_of(folder, own))
+    # The page keeps each file's points, and must come to the tracks that the command reads.
+    (folder / "samples.csv").write_bytes(table.sheet_of(rows, own)[0])
+    pd.testing.assert_frame_equal(found.tracks.to_frame(), prwv.read_tracks(folder / "samples.csv").to_frame())
+    return found
 
 
 def test_each_sheet_of_a_workbook_is_a_row(folder):

@@ -72,13 +72,10 @@ def _answer_to(draft: Draft) -> str:
     rows, unsettled = standing(draft)
     if unsettled:
         return url_for("files.screen", _anchor="unsettled")
+    if Question.of(g.folder, draft, rows).problems:
+        return url_for(".screen", _anchor="unsettled")
     with editing(g.folder) as latest:  # Nothing else edits meanwhile, so a double click asks once.
-        if (answer := Answer.to(g.folder, latest)) is None:
-            files = (row.entry.file for row in rows if row.entry.used)
-            answer = Answer.ask(g.folder, files, *table.sheet_of(rows, draft))
-            # Checking may mean reading all the files again, which the run need not wait for.
-            if Question.of(g.folder, draft, rows).problems:
-                answer.discard()
-                return url_for(".screen", _anchor="unsettled")
-            latest.answered[controls.fingerprint(draft)] = answer.number
+        files = (row.entry.file for row in rows if row.entry.used)
+        answer = Answer.to(g.folder, latest) or Answer.ask(g.folder, files, *table.sheet_of(rows, draft))
+        latest.answered[controls.fingerprint(draft)] = answer.number
     return url_for("answer.screen", number=answer.number)
