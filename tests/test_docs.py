@@ -32,9 +32,7 @@ def dishes(**columns):
 @pytest.fixture
 def _files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    days, two = ["a", "a", "b", "b"], ["control", "drug"]
-    dishes(condition=[*two, "old"], age=[20, 40, 70]).to_csv("tracks.csv", index=False)
-    dishes(condition=two * 2, replicate=days).to_csv("rpe1_knockdowns.csv.gz", index=False)
+    dishes(condition=["control", "drug", "old"], age=[20, 40, 70]).to_csv("tracks.csv", index=False)
     factors = {"genotype": ["WT", "WT", "KO", "KO"], "field": [0, 100] * 2}
     dishes(condition=["control", "b", "c", "d"], **factors).to_csv("factors.csv", index=False)
     dishes(condition=list("abcd"), dose=[0, 1, 10, 100]).to_csv("doses.csv", index=False)
@@ -74,4 +72,5 @@ def test_the_examples_run(page):
 
 
 def test_the_manual_stays_short():
-    assert sum(len(page.read_text("utf-8").split()) for page in ROOT.glob("docs/*.md")) <= 18_000
+    pages = (ROOT / "README.md", *ROOT.glob("docs/*.md"))
+    assert sum(len(page.read_text("utf-8").split()) for page in pages) <= 18_000

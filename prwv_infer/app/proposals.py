@@ -9,7 +9,7 @@ from prwv_infer.io.sources import stem
 
 _APART = r"(?<![^\W_])(?:{})(?![^\W_])"
 _REPLICATE = r"(?i:(?:rep|replicate|repeat|day|exp|experiment|plate|dish|donor|mouse|d|n|r)[ _-]?\d+)"
-_DATE = r"20\d\d[-_]?[01]\d[-_]?[0-3]\d"
+_DATE = r"20\d\d[-_]?[01]\d[-_]?[0-3]\d(?:[-_]\d(?![.,]\d|[ _-]?[nuµμm]M))?"  # A digit may number that day's plates.
 _WELL = r"(?i:well[ _-]?)?([A-H](?:0?[1-9]|1[0-2])|[A-P](?:0[1-9]|1\d|2[0-4]))"
 _WORD = r"(?:[^\s_-]|(?<![^\s_])-(?=\w)|-(?![^\s_]))+"  # A hyphen parts words, but the sign of FGF- or -FGF stays.
 

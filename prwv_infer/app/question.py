@@ -29,6 +29,7 @@ from prwv_infer.statistics.targets import Target
 from prwv_infer.tracks import Tracks
 
 TABLE = "table"  # Where a problem of reading all the files together is shown.
+_NO_FACTORS = ["track", "replicate", "well", "movie", PHASES, TOWARDS]
 _READING = set(inspect.signature(read_tracks).parameters)
 
 
@@ -88,7 +89,7 @@ class Question:
         return {"": "the control, or else the first", **{name: name for name in names}}
 
     def _offer_columns(self, tracks: Tracks) -> None:
-        table = tracks._described().drop(columns=["track", "replicate", "movie", PHASES, TOWARDS], errors="ignore")
+        table = tracks._described().drop(columns=_NO_FACTORS, errors="ignore")
         texts = {short_name(name): column.unique() for name, column in table.items() if column.nunique() > 1}
         texts = {name: values for name, values in texts.items() if controls.can_be_factor(name)}
         self.factors = {name: bool(plain_numbers(values)) for name, values in texts.items()}

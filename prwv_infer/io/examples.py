@@ -24,8 +24,8 @@ def example(name: str) -> Tracks:
     """A public data set: "glioblastoma", "matrix" or "t_cells".
 
     The files are downloaded once, checked against their checksums and kept in the folder that the environment
-    variable PRWV_DATA names, or else in ~/.cache/prwv-infer. The tracks' `notes` give the credit, the licence and
-    which units are assumed.
+    variable PRWV_DATA names, or else in ~/.cache/prwv-infer. Without a network, put them there yourself. The tracks'
+    `notes` give the credit, the licence and which units are assumed.
     """
     catalogue = _catalogue()
     if not isinstance(name, str) or name not in catalogue:

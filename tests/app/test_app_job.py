@@ -214,7 +214,9 @@ def test_cells_are_pasted_and_a_line_is_marked_where_it_was_clicked(page):
     expect(page.locator("#table-problem")).to_contain_text("line 3: replicate is empty")
     page.get_by_label("condition of b.csv").evaluate(paste, "too\nmany")
     assert column(page, "condition") == ["control", "drug"]
-    enter(page, "replicate of b.csv", "Mon")
+    page.get_by_label("replicate of a.csv").press("Control+d")
+    expect(page.locator("#table-problem")).to_be_empty()
+    assert column(page, "replicate") == ["Mon", "Mon"]
 
     page.get_by_text("A wound, a source").click()
     page.get_by_role("button", name="Mark a line").click()

@@ -29,6 +29,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::prwv_infer.PrwvWarning")
         ("WT_rep1_pos1_spots WT_rep1_pos2_spots KO_rep2_pos1_spots", "WT WT KO", "rep1 rep1 rep2", ""),
         ("plate1_A01 plate1_B02 plate2_A01", "", "plate1 plate1 plate2", "A01 B02 A01"),
         ("20240301_F02 20240301_F03 20240302_G02", "", "20240301 20240301 20240302", "F02 F03 G02"),
+        ("a_20240301_0 b_20240301_1 b_20240302", "a b b", "20240301_0 20240301_1 20240302", ""),
+        ("20240301_0_uM 20240302_0.5uM", "0 uM 0.5uM", "20240301 20240302", ""),
         ("a_B02_s1 a_B02_s2 b_C02_s1", "a a b", "", "B02 B02 C02"),
         ("a_day1_dish1 a_day1_dish2 b_day2_dish1", "a a b", "day1 day1 day2", "dish1 dish2 dish1"),
         ("FGF+_D1 FGF-_D1 FGF-_D2", "FGF+ FGF- FGF-", "D1 D1 D2", ""),

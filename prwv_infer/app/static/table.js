@@ -10,11 +10,18 @@ function cellNear(input, down, right) {
 // A cell is posted only once it has been typed in.
 table?.addEventListener("input", ({ target }) => (target.name = target.dataset.cell));
 
+function fill(cells) {
+  for (const [input, text] of cells) Object.assign(input, { value: text, name: input.dataset.cell });
+  for (const kind of ["input", "change"]) cells[0][0].dispatchEvent(new Event(kind, { bubbles: true }));
+}
+
 table?.addEventListener("keydown", (event) => {
-  const down = { ArrowDown: 1, ArrowUp: -1, Enter: event.shiftKey ? -1 : 1 }[event.key];
+  const copies = event.key === "d" && (event.ctrlKey || event.metaKey);
+  const down = copies ? 1 : { ArrowDown: 1, ArrowUp: -1, Enter: event.shiftKey ? -1 : 1 }[event.key];
   if (!down || !event.target.dataset.cell || event.isComposing) return;
   event.preventDefault();
   const next = cellNear(event.target, down, 0);
+  if (next && copies) fill([[next, event.target.value]]);
   next?.focus();
   next?.select();
 });
@@ -26,9 +33,7 @@ table?.addEventListener("paste", (event) => {
   event.preventDefault();
   const fits = pasted.every(([input]) => input);
   document.getElementById("status").textContent = fits ? "" : "What you pasted is larger than the table from here on, so nothing was changed.";
-  if (!fits) return;
-  for (const [input, text] of pasted) Object.assign(input, { value: text, name: input.dataset.cell });
-  for (const kind of ["input", "change"]) event.target.dispatchEvent(new Event(kind, { bubbles: true }));
+  if (fits) fill(pasted);
 });
 
 document.getElementById("phases")?.addEventListener("input", ({ target }) => {

@@ -47,7 +47,8 @@ def _around(peaks: list[Peak]) -> Mixture:
 def _peaks(posterior: Posterior, rng: np.random.Generator, starts: FloatArray | None = None) -> list[Peak]:
     """The distinct peaks, the heaviest first. The quadrature is left centred on that one."""
     many = posterior.cells > 2 * _SCOUTS
-    # With very many cells, some of them show where the peaks are. Fewer scouts would miss peaks that rare cells make.
+    # With very many cells, some of them show where the peaks are. Fewer scouts would miss peaks that rare cells make,
+    # and a search on only the start of each track can miss the highest.
     if starts is None and many:
         starts = np.array([peak.x for peak in _peaks(posterior.of_some(_SCOUTS, rng), rng)])
     search, model = _Search(posterior, rng), posterior.marginal.model
