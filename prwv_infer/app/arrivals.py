@@ -18,8 +18,12 @@ def take_in(folder: Path, draft: Draft) -> None:
     home, log = folder / TRACKS, Log()
     known = {*(each.file for each in draft.entries), *draft.sheets}
     found = {*files_in(Source("the files", home, Calibration(), {}, []), log), *filter(Path.is_file, home.iterdir())}
+    for note in log:
+        draft.notice(note)
+    _mention_others(home, found, draft)
     if not (new := [name for path in sorted(found) if (name := path.relative_to(home).as_posix()) not in known]):
         return
+    readings.forget()  # A file may have lacked one that has now arrived.
     for name in new:
         if readings.is_sample_sheet(folder, name):
             draft.sheets[name] = "It has not been read yet."
@@ -29,9 +33,6 @@ def take_in(folder: Path, draft: Draft) -> None:
             draft.entries.append(Entry(len(draft.entries), name, sheet))
         for caution in whole.cautions if whole.sheets[1:] else ():  # Such as of sheets that hold no tracks.
             draft.notice(caution)
-    for note in log:
-        draft.notice(note)
-    _mention_others(home, found, draft)
     for name in [name for name, problem in draft.sheets.items() if problem]:
         try:
             with about(name):
@@ -53,6 +54,11 @@ def _apply(folder: Path, name: str, draft: Draft) -> None:
     grid = next(filter(sample_sheet.is_one, readings.grids(folder, name).values()))
     samples = list(sample_sheet.samples(grid, Calibration()))
     files = [_meant(sample, name, {each.file for each in draft.entries}) for sample in samples]
+    rows = [(file, *sample.sheets) for sample, file in zip(samples, files, strict=True)]
+    if twice := [row[0] for row in rows if rows.count(row) > 1]:
+        raise InputError(
+            f"several rows would stand for {twice[0]}. Drop the folder that holds the sheet and its files."
+        )
     for entry in (each for each in draft.entries if each.file in files or not each.cells):
         entry.used = False  # Unless this sheet lists it, or another has.
     for sample, file in zip(samples, files, strict=True):
@@ -68,12 +74,12 @@ def _apply(folder: Path, name: str, draft: Draft) -> None:
 
 
 def _meant(sample: sample_sheet.Sample, sheet: str, files: set[str]) -> str:
-    """Files that are dropped together lose their folders, so a name alone will do if only one file has it."""
+    """Files that are dropped together lose their folders, so the end of a path will do if only one file has it."""
     wanted = unicodedata.normalize("NFC", sample.file.replace("\\", "/"))
     known = {unicodedata.normalize("NFC", name): name for name in files}
     if (beside := posixpath.normpath(posixpath.join(posixpath.dirname(sheet), wanted))) in known:
         return known[beside]
-    alike = [own for name, own in known.items() if posixpath.basename(name) == posixpath.basename(wanted)]
+    alike = [own for name, own in known.items() if f"/{wanted}".endswith(f"/{name}") or name.endswith(f"/{wanted}")]
     if len(alike) == 1:
         return alike[0]
     raise InputError(

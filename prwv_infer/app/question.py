@@ -98,14 +98,18 @@ class Question:
         self.features = [name for name in own if name not in texts and controls.can_be_factor(name)]
 
     def _compare(self, tracks: Tracks) -> None:
-        """Each choice is tried with those before it, so that its own message stands beside it."""
-        self.tracks, given = tracks, dict.fromkeys(("reference", "design", "dose"))
-        for name in ("dose", "design", "reference"):
-            if name in self.options or name == "reference":
-                with self.problems.at(name):
-                    trial = given | {name: self.options.get(name)}
-                    found = asked(tracks, paired="unpaired" not in self.options, **trial)
-                    self.tracks, self.reference, given = found.tracks, found.reference, trial
+        """If the choices are refused, each is taken back in turn, and the message stands beside the one at fault."""
+        self.tracks, blamed, refusal = tracks, "", ""
+        given = {name: self.options.get(name) for name in ("reference", "design", "dose")}
+        for suspect in [*(name for name, value in given.items() if value is not None), TABLE]:
+            with (trial := Problems()).at(suspect):
+                found = asked(tracks, paired="unpaired" not in self.options, **given)
+                self.tracks, self.reference = found.tracks, found.reference
+            if not trial:
+                break
+            blamed, refusal, given[suspect] = suspect, trial[suspect], None
+        if refusal:
+            self.problems[blamed] = refusal
 
     def _measure(self, tracks: Tracks) -> None:
         assert self.tracks is not None

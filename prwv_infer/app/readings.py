@@ -83,6 +83,11 @@ def _of_file(folder: Path, file: str, sheet: str, columns: Pairs, given: Pairs) 
     )
 
 
+def forget() -> None:
+    """Try each file again."""
+    _of_file.cache_clear()
+
+
 @lru_cache(1)  # Only those of the analysis in hand stay in memory.
 def _opened(folder: Path) -> dict[tuple[str, str, Pairs], tuple[list[Part], Log]]:
     return {}

@@ -126,6 +126,28 @@ def test_a_target_of_one_file_holds_beside_that_of_all(folder):
     assert [each.point for each in question(folder, towards=["x=100"]).targets.values()] == [(100, 0), (-5, 7)]
 
 
+def test_a_sample_sheet_never_takes_one_file_for_another(folder):
+    for seed, name in enumerate(["spots", "spots (2)"]):
+        tidy(seed).to_csv(folder / f"tracks/{name}.csv", index=False)
+    (folder / "tracks/list.csv").write_text("file,condition\ncontrol/spots.csv,control\ndrug/spots.csv,drug\n")
+    assert "drug" not in question(folder).tracks.conditions
+    assert "several rows would stand for spots.csv" in draft.load(folder).sheets["list.csv"]
+
+
+@pytest.mark.parametrize(
+    ("choices", "blamed"),
+    [
+        ({"reference": ["gone"], "design": ["crossed", "plain:condition"]}, "reference"),
+        ({"reference": ["b"], "design": ["crossed", "plain:gone"]}, "design"),
+        ({"reference": ["b"], "dose": ["condition"]}, "dose"),
+    ],
+)
+def test_a_refusal_stands_beside_the_choice_at_fault(folder, choices, blamed):
+    for seed, name in enumerate("ab"):
+        tidy(seed).to_csv(folder / f"tracks/{name}.csv", index=False)
+    assert list(question(folder, **choices).problems) == [blamed]
+
+
 def test_a_file_never_replaces_another(folder, tmp_path):
     def store(content):
         (path := tmp_path / "source").write_text(content)
