@@ -4,7 +4,7 @@ LOWEST := .venv/lowest
 TESTS := tests
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: app demo test test-reseeded test-lowest lint docs install
+.PHONY: app demo test examples test-reseeded test-lowest lint docs install
 
 demo: .venv/.base
 	$(BIN)/prwv fit data/simulated_prw_v.csv --seed 1 --out demo-results --overwrite
@@ -13,13 +13,17 @@ app: .venv/.app
 	$(BIN)/prwv app
 
 test: .venv/.test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) $(TESTS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m "not example" $(TESTS)
+
+# Runs the notebooks and the code in the manual.
+examples: .venv/.test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m example --dist load $(TESTS)
 
 # The tests with other random numbers, for simulated data and samplers alike. Each RESEED above 0 gives another set.
 test-reseeded:
-	PYTHONPATH=$(abspath tests/reseeded) RESEED=$(or $(RESEED),1) $(MAKE) test
+	PYTHONPATH=$(abspath tests/reseeded) RESEED=$(or $(RESEED),1) $(MAKE) test examples
 
-# The tests with every dependency at its declared lower bound, in an environment of their own at LOWEST.
+# The tests and the examples with every dependency at its declared lower bound, in an environment of their own at LOWEST.
 test-lowest: | $(BIN)/python
 	test -x $(LOWEST)/bin/uv || ($(BIN)/python -m venv $(LOWEST) && $(LOWEST)/bin/python -m pip install --quiet uv)
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST)/bin/python --compile-bytecode \

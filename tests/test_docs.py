@@ -54,6 +54,7 @@ def _briefly(sample, *arguments, **options):
     return sample(*arguments, **options | few)
 
 
+@pytest.mark.example
 @pytest.mark.usefixtures("_files")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_examples_run(page):

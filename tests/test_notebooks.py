@@ -12,6 +12,7 @@ FOLDER = Path(__file__).parents[1] / "notebooks"
 each_notebook = pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
 
 
+@pytest.mark.example
 @each_notebook
 def test_notebook_runs(path, monkeypatch):
     monkeypatch.setenv("PRWV_SMALL", "1")
