@@ -43,7 +43,7 @@ def page(app, browser):
     """The first screen. Whatever a test does, the page must ask nothing of the web, and run without an error."""
     page, requests, errors = browser.new_page(viewport={"width": 1280, "height": 800}), [], []
     page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", errors.append)
+    page.on("pageerror", lambda error: errors.append(error.message))
     page.on("console", lambda message: "Content Security Policy" in message.text and errors.append(message.text))
     page.goto(app.address)
     yield page
