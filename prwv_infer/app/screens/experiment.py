@@ -41,7 +41,7 @@ def _of_tracks(tracks: Tracks, movie: str) -> dict[str, Any]:
     """The drawing of one movie, and each condition with its numbers of replicates and of tracks."""
     index, movies = tracks.movies()
     movie = movie if movie in movies else movies[0]
-    labels = tracks.labels.reindex(columns=["condition", "replicate"], fill_value="")
+    labels = tracks.labels.assign(**{name: tracks.labels.get(name, "") for name in ("condition", "replicate")})
     dishes = labels.groupby("condition", sort=False)["replicate"].agg(["nunique", "size"])
     drawing = Drawing.of(tracks.select(index == movies.index(movie)))
     return {"movies": movies, "movie": movie, "drawing": drawing, "conditions": list(dishes.itertuples(name=None))}
