@@ -2,6 +2,7 @@
 BIN := .venv/bin
 LOWEST := .venv/lowest
 TESTS := tests
+MARKS := not example
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: app demo test examples test-reseeded test-lowest lint docs install
@@ -13,7 +14,7 @@ app: .venv/.app
 	$(BIN)/prwv app
 
 test: .venv/.test
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m "not example" $(TESTS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python $(PYTEST) -m "$(MARKS)" $(TESTS)
 
 # Runs the notebooks and the code in the manual.
 examples: .venv/.test
@@ -21,7 +22,7 @@ examples: .venv/.test
 
 # The tests with other random numbers, for simulated data and samplers alike. Each RESEED above 0 gives another set.
 test-reseeded:
-	PYTHONPATH=$(abspath tests/reseeded) RESEED=$(or $(RESEED),1) $(MAKE) test examples
+	PYTHONPATH=$(abspath tests/reseeded) RESEED=$(or $(RESEED),1) $(MAKE) test MARKS=
 
 # The tests and the examples with every dependency at its declared lower bound, in an environment of their own at LOWEST.
 test-lowest: | $(BIN)/python

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from prwv_infer.app import controls
-from prwv_infer.app.draft import TRACKS, Draft, new_folder
+from prwv_infer.app.draft import TRACKS, new_folder
 from prwv_infer.app.readings import SHEET
 from prwv_infer.errors import InputError
 from prwv_infer.files import read_json, write_bytes, write_json
@@ -138,10 +138,10 @@ class Answer:
         return sorted(map(cls, folders), key=lambda each: each.number)
 
     @classmethod
-    def to(cls, analysis: Path, draft: Draft) -> "Answer | None":
-        """That to the draft as it stands, if it has had one."""
-        number = draft.answered.get(controls.fingerprint(draft))
-        return next((each for each in cls.all_in(analysis) if each.number == number), None)
+    def numbered(cls, analysis: Path, number: int | None) -> "Answer | None":
+        """That with this number, if there is one."""
+        folder = analysis / f"answer-{number}"
+        return cls(folder) if folder.is_dir() else None
 
     @classmethod
     def ask(cls, analysis: Path, files: Iterable[str], sheet: bytes, options: Mapping[str, Any]) -> "Answer":

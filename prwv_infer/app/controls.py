@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from prwv_infer.app.draft import Draft
 from prwv_infer.io.units import FRAME, MICRONS, PIXEL, SECONDS
 from prwv_infer.running.workers import digest
+from prwv_infer.words import printed_unit
 
 FILES, EXPERIMENT, ANSWER = "files", "experiment", "answer"
 
@@ -55,7 +56,7 @@ class Control(NamedTuple):
 
 
 def _units(*names: str) -> dict[str, str]:
-    return {"": "as the file says"} | {name: {"um": "µm"}.get(name, name) for name in names}
+    return {"": "as the file says"} | {name: printed_unit(name) for name in names}
 
 
 CONTROLS = {

@@ -31,7 +31,12 @@ _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; 
 
 def _answer(number: int) -> Answer:
     g.answer = number
-    return next((each for each in Answer.all_in(g.folder) if each.number == number), None) or abort(404)
+    return Answer.numbered(g.folder, number) or abort(404)
+
+
+def _current(draft: Draft) -> int | None:
+    """The number of the answer to the draft as it stands."""
+    return draft.answered.get(controls.fingerprint(draft))
 
 
 def _problems(draft: Draft) -> Problems:
@@ -45,7 +50,7 @@ def _problems(draft: Draft) -> Problems:
 @routes.get("")
 def latest() -> ResponseReturnValue:
     """That to the experiment as it stands, or else the last that was asked for."""
-    answer = Answer.to(g.folder, load(g.folder)) or next(reversed(Answer.all_in(g.folder)), None)
+    answer = Answer.numbered(g.folder, _current(load(g.folder))) or next(reversed(Answer.all_in(g.folder)), None)
     return redirect(url_for(".screen", number=answer.number) if answer else url_for("experiment.screen"))
 
 
@@ -54,8 +59,7 @@ def screen(number: int) -> ResponseReturnValue:
     """What the command has printed so far, and then its report."""
     lists = {"terms": {name: f"{name}: {each.words}" for name, each in TERMS.items()}, "corrections": CORRECTIONS}
     shown = {"answer": _answer(number), "answers": Answer.all_in(g.folder), "State": State}
-    current = Answer.to(g.folder, draft := load(g.folder))
-    outdated = current is None or current.number != number
+    outdated = _current(draft := load(g.folder)) != number
     return render_template("answer.html", draft=draft, problems=_problems(draft), outdated=outdated, **shown, **lists)
 
 

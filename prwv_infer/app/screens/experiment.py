@@ -74,8 +74,9 @@ def _answer_to(draft: Draft) -> str:
         return url_for("files.screen", _anchor="unsettled")
     if Question.of(g.folder, draft, rows).problems:
         return url_for(".screen", _anchor="unsettled")
+    files, asked = [row.entry.file for row in rows if row.entry.used], controls.fingerprint(draft)
     with editing(g.folder) as latest:  # Nothing else edits meanwhile, so a double click asks once.
-        files = (row.entry.file for row in rows if row.entry.used)
-        answer = Answer.to(g.folder, latest) or Answer.ask(g.folder, files, *table.sheet_of(rows, draft))
-        latest.answered[controls.fingerprint(draft)] = answer.number
+        earlier = Answer.numbered(g.folder, latest.answered.get(asked))
+        answer = earlier or Answer.ask(g.folder, files, *table.sheet_of(rows, draft))
+        latest.answered[asked] = answer.number
     return url_for("answer.screen", number=answer.number)
